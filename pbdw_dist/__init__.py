@@ -1,0 +1,1 @@
+"""PBDW state estimation: studies on Dask, results in zarr."""

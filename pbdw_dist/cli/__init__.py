@@ -1,0 +1,1 @@
+"""The pbdw command. Heavy libraries are imported inside commands, so that it starts fast."""

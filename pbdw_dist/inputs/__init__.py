@@ -1,0 +1,1 @@
+"""Readers for users' tables, meshes and snapshots."""

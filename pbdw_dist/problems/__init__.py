@@ -1,0 +1,1 @@
+"""The discrete space, and one module per problem."""

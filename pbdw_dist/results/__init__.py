@@ -1,0 +1,1 @@
+"""Queries on a stored study that return small tables, fields and estimators."""

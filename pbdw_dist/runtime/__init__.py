@@ -1,0 +1,1 @@
+"""The Dask cluster, the runner and the queue."""

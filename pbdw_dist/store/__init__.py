@@ -1,0 +1,1 @@
+"""The zarr layout, the offline cache and the workspace."""
