@@ -1,0 +1,88 @@
+"""Background spaces Z_N: proper orthogonal decomposition, and the weak greedy."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, sparse
+
+from pbdw_dist.method.geometry import Geometry
+from pbdw_dist.method.orthonormal import GrowingBasis, factor
+from pbdw_dist.method.placement import first_largest
+
+# What a direct solve leaves of a snapshot's last digits.
+SOLVE_PRECISION = 1e-13
+
+
+@dataclass(frozen=True)
+class Background:
+    """Orthonormal `modes` (unknown, mode): fewer than asked for if the snapshots span no more."""
+
+    modes: np.ndarray
+    spectrum: np.ndarray
+
+
+def numerical_rank(snapshots: np.ndarray, precision: float) -> int:
+    """How many singular values stand above what rounding each entry by `precision` could make."""
+    values = linalg.svdvals(snapshots)
+    return int(np.sum(values > max(precision, SOLVE_PRECISION) * np.linalg.norm(values)))
+
+
+def pod(
+    snapshots: np.ndarray, product: sparse.sparray, count: int, precision: float = 0.0
+) -> Background:
+    """The leading modes of the columns, with no mean removed. Overwrites `snapshots`.
+
+    The spectrum holds the eigenvalues of the snapshots' Gram matrix.
+    """
+    Q, C, R = factor(snapshots, product)
+    U, values, _ = linalg.svd(C @ R, full_matrices=False)
+    kept = min(count, numerical_rank(R, precision))
+    return Background(Q @ linalg.solve_triangular(C, U[:, :kept]), values**2)
+
+
+@dataclass(frozen=True)
+class AffineFamily:
+    """Σ_q a[p, q] operators[q] u = Σ_q f[p, q] loads[q], for each training parameter p."""
+
+    operators: Sequence[sparse.sparray]
+    loads: Sequence[np.ndarray]
+    a: np.ndarray
+    f: np.ndarray
+
+
+def weak_greedy(
+    family: AffineFamily, solve: Callable[[int], np.ndarray], space: Geometry, count: int
+) -> Background:
+    """Add the snapshot whose Galerkin approximation has the largest residual, `count` times.
+
+    The residual's Riesz pieces are orthonormalised, and its norm is taken through their
+    coordinates: the expanded quadratic form would stall at 1e-8. The spectrum holds the largest
+    residual before each step.
+    """
+    loads = np.column_stack(family.loads)
+    dtype = np.result_type(loads, family.a, family.f, *(A.dtype for A in family.operators)).type
+    capacity = loads.shape[1] + count * len(family.operators)
+    modes = GrowingBasis(space.gram, count, dtype)
+    pieces = GrowingBasis(space.gram, capacity, dtype)
+    coordinates = [pieces.add(piece) for piece in space.riesz(loads).T]
+    history = []
+    for _ in range(count):
+        z = _galerkin(family, loads, modes.vectors)
+        weights = np.hstack([family.f, -(z[:, :, None] * family.a[:, None]).reshape(len(z), -1)])
+        residuals = np.linalg.norm(weights @ np.array(coordinates), axis=1)
+        rank = modes.rank
+        modes.add(solve(first_largest(residuals)))
+        if modes.rank == rank:
+            break
+        history.append(residuals.max())
+        images = np.column_stack([A @ modes.vectors[:, -1] for A in family.operators])
+        coordinates += [pieces.add(piece) for piece in space.riesz(images).T]
+    return Background(modes.vectors, np.array(history))
+
+
+def _galerkin(family: AffineFamily, loads: np.ndarray, Z: np.ndarray) -> np.ndarray:
+    """Reduced solutions (parameter, mode)."""
+    reduced = np.array([Z.conj().T @ (A @ Z) for A in family.operators])
+    right = family.f @ (Z.conj().T @ loads).T
+    return np.linalg.solve(np.tensordot(family.a, reduced, 1), right[..., None])[..., 0]

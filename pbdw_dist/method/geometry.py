@@ -1,0 +1,75 @@
+"""What the method needs to know of a discrete space, and the simplest space that offers it."""
+
+from functools import cached_property
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from pbdw_dist.errors import InputError
+
+
+@runtime_checkable
+class Geometry(Protocol):
+    """Nodes (node, axis) that carry `components` values each, and the inner product `gram` of X."""
+
+    @property
+    def nodes(self) -> np.ndarray: ...
+
+    @property
+    def components(self) -> int: ...
+
+    @property
+    def length(self) -> float:
+        """The length that kernel scales refer to."""
+
+    @property
+    def gram(self) -> sparse.sparray: ...
+
+    def riesz(self, loads: np.ndarray) -> np.ndarray:
+        """The representer in X of each column's functional."""
+
+    def functionals(self, points: np.ndarray, width: float) -> sparse.sparray:
+        """Scalar sensors (point, node)."""
+
+
+def observation(space: Geometry, points: np.ndarray, width: float) -> sparse.csr_array:
+    """The matrix from a field to its readings: one row per location and component."""
+    scalar = space.functionals(points, width)
+    if space.components == 1:
+        return sparse.csr_array(scalar)
+    return sparse.csr_array(sparse.kron(scalar, sparse.eye_array(space.components), format="csr"))
+
+
+def read(sensors: sparse.csr_array, fields: np.ndarray) -> np.ndarray:
+    """`sensors @ fields`, touching only the rows that the sensors see, in any memory order."""
+    seen = np.unique(sensors.indices)
+    return sensors[:, seen] @ fields[seen]
+
+
+class Points:
+    """Bare nodes: the product is the mean over them, and a sensor reads the nearest."""
+
+    def __init__(self, nodes: np.ndarray, components: int) -> None:
+        self.nodes = nodes
+        self.components = components
+        self.length = float(np.ptp(nodes, axis=0).max())
+        self.gram = sparse.eye_array(len(nodes) * components, format="csr") / len(nodes)
+
+    @cached_property
+    def _tree(self) -> KDTree:
+        return KDTree(self.nodes)
+
+    def riesz(self, loads: np.ndarray) -> np.ndarray:
+        raise InputError(
+            "On bare points a Riesz update is a spike at each sensor. Use a kernel update such as "
+            "'imq', or pass a Space."
+        )
+
+    def functionals(self, points: np.ndarray, width: float) -> sparse.sparray:
+        if width:
+            raise InputError("Sensors on bare points have no width. Leave it out, or pass a Space.")
+        count = len(points)
+        entries = np.ones(count), (np.arange(count), self._tree.query(points)[1])
+        return sparse.csr_array(entries, shape=(count, len(self.nodes)))

@@ -1,0 +1,47 @@
+"""Radial kernels Φ(r), with r = scale × distance / length. A new kernel is one entry of KERNELS."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import special
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """`function(r, **shape)`, with its default scale and shape parameters, all positive."""
+
+    function: Callable[..., np.ndarray]
+    scale: float = 1.0
+    shape: Mapping[str, float] = field(default_factory=dict)
+
+
+def inverse_multiquadric(r: np.ndarray, power: float) -> np.ndarray:
+    return (1 / (1 + r * r)) ** power
+
+
+def wendland(r: np.ndarray) -> np.ndarray:
+    """The paper's compactly supported csRBF, twice differentiable."""
+    return np.maximum(1 - r, 0) ** 4 * (4 * r + 1)
+
+
+def gaussian(r: np.ndarray) -> np.ndarray:
+    return np.exp(-r * r)
+
+
+def matern(r: np.ndarray, nu: float) -> np.ndarray:
+    x = np.sqrt(2 * nu) * r
+    # The usual half-integer orders have closed forms, far cheaper than the Bessel function.
+    if polynomial := {0.5: [1], 1.5: [1, 1], 2.5: [1 / 3, 1, 1]}.get(nu):
+        return np.polyval(polynomial, x) * np.exp(-x)
+    with np.errstate(all="ignore"):
+        values = 2 ** (1 - nu) / special.gamma(nu) * x**nu * special.kv(nu, x)
+    return np.where(np.isfinite(values), values, 1.0)  # the limit at r = 0
+
+
+KERNELS: Mapping[str, Kernel] = {
+    "imq": Kernel(inverse_multiquadric, 1.0, {"power": 2.0}),
+    "csrbf": Kernel(wendland, 2.0),
+    "matern": Kernel(matern, 2.0, {"nu": 2.5}),
+    "gaussian": Kernel(gaussian, 3.0),
+}

@@ -1,0 +1,53 @@
+"""Ways to choose ξ. A rule takes the ξ at which its score is least."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+# A curve counts as still falling if its last step takes off more than this share.
+STILL_FALLING = 0.01
+
+
+def validation_count(M: Any) -> Any:
+    return (M + 1) // 2
+
+
+@dataclass(frozen=True)
+class Rule:
+    """`score` names the variable that the rule minimises."""
+
+    score: str
+    knows_truth: bool = False
+    needs_validation: bool = False
+
+    def sensors(self, M: Any) -> Any:
+        """What the rule costs, in sensors."""
+        return M + validation_count(M) if self.needs_validation else M
+
+
+RULES: Mapping[str, Rule] = {
+    "holdout": Rule("mse", needs_validation=True),
+    "loo": Rule("loo_score"),
+    "likelihood": Rule("likelihood_score"),
+    "best": Rule("error_l2", knows_truth=True),
+}
+
+
+def least(scores: np.ndarray, axis: int) -> np.ndarray:
+    """The index of the least score, keeping the axis; 0 where there is no score."""
+    return np.where(np.isnan(scores), np.inf, scores).argmin(axis, keepdims=True)
+
+
+def at_edge(scores: np.ndarray, xi: np.ndarray) -> np.ndarray:
+    """Where the least of `scores` (…, ξ, truth) might lie beyond the ascending grid `xi`."""
+    if len(xi) < 2:
+        return np.zeros_like(scores[..., 0, :], bool)
+    chosen = least(scores, -2)[..., 0, :]
+
+    def falls_to(end: int, neighbour: int) -> np.ndarray:
+        falling = scores[..., end, :] < (1 - STILL_FALLING) * scores[..., neighbour, :]
+        return (chosen == end) & falling
+
+    return (falls_to(0, 1) & (xi[0] > 0)) | falls_to(len(xi) - 1, len(xi) - 2)
