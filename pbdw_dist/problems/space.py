@@ -1,0 +1,200 @@
+"""The discrete space X: its products, its sensors and its Riesz map."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from pbdw_dist.errors import InputError
+from pbdw_dist.inputs.meshes import Mesh
+from pbdw_dist.problems import packing
+from pbdw_dist.problems.domain import Domain, pick
+from pbdw_dist.problems.factorise import Solve
+from pbdw_dist.problems.functionals import gaussian_means, point_values
+from pbdw_dist.problems.riesz import riesz_map
+
+if TYPE_CHECKING:
+    from skfem import CellBasis
+
+_LARGEST_FACTORISED_SOLID = 100_000  # nodes; the factors of a larger 3D mesh take gigabytes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Space:
+    """Fields with J components on n nodes.
+
+    A field is a vector of length n·J, whose row node·J + component holds one value. Several
+    fields are columns. Make a space with `Space.from_basis`.
+    """
+
+    nodes: np.ndarray  # (n, d)
+    axes: tuple[str, ...]
+    components: int
+    length: float  # what kernel scales and the H¹ product refer to
+    scalar_mass: sparse.csr_array  # (n, n)
+    scalar_stiffness: sparse.csr_array | None  # None for a point cloud
+    pinned: np.ndarray  # (n,), true where every field of X vanishes
+    constraint: sparse.csr_array | None  # (any, n·J), which maps every field of X to zero
+    domain: Domain | None  # None for a point cloud
+    owners: np.ndarray | None  # for cell data, the node of each of the domain's cells
+    mesh: Mesh  # what fields are written on
+    rows: np.ndarray  # (n,), the mesh's row for each node
+    node_of: np.ndarray  # each of the mesh's rows' node, or −1
+
+    @classmethod
+    def from_basis(
+        cls,
+        basis: "CellBasis",
+        *,
+        components: int = 1,
+        pinned: Any = None,
+        constraint: sparse.sparray | None = None,
+        length: float = 1.0,
+    ) -> "Space":
+        """The space of a scalar Lagrange basis of scikit-fem, taken `components` times.
+
+        `pinned` lists the nodes where every field vanishes, as `basis.get_dofs(...)`, as numbers
+        or as a mask. `constraint` is a matrix B with n·J columns, for fields with Bu = 0.
+        """
+        from pbdw_dist.problems.lagrange import space_from_basis
+
+        return space_from_basis(basis, components, pinned, constraint, length)
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> "Space":
+        return cls(**packing.unpack(arrays))
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        """Numeric arrays that define the space exactly, under keys that can name files."""
+        return packing.pack(self)
+
+    def __reduce__(self) -> tuple[type["Space"], tuple[Any, ...]]:
+        """Leave the caches behind: LU factors cannot be pickled."""
+        return type(self), tuple(getattr(self, field.name) for field in fields(self))
+
+    def __repr__(self) -> str:
+        return f"Space({len(self.nodes)} nodes in {''.join(self.axes)}, J={self.components})"
+
+    @property
+    def at(self) -> Literal["points", "cells"]:
+        return "points" if self.owners is None else "cells"
+
+    @property
+    def has_gradient(self) -> bool:
+        return self.scalar_stiffness is not None
+
+    @property
+    def continuous(self) -> bool:
+        """Whether fields have values between the nodes, so that sensors can sit anywhere."""
+        return self.domain is not None and self.owners is None
+
+    @cached_property
+    def volume(self) -> float:
+        return float(self.scalar_mass.sum()) if self.domain else 1.0
+
+    @cached_property
+    def mass(self) -> sparse.csr_array:
+        """The L² product (nJ, nJ); for a point cloud, the mean over points."""
+        return self._per_component(self.scalar_mass)
+
+    @cached_property
+    def gram(self) -> sparse.csr_array:
+        """The product of X (nJ, nJ): that of H¹, in coordinates divided by `length`."""
+        return self._per_component(self._scalar_gram)
+
+    @cached_property
+    def tree(self) -> KDTree:
+        return KDTree(self.nodes)
+
+    @cached_property
+    def node_volumes(self) -> np.ndarray:
+        """Each node's weight in a mean, where the space is not continuous."""
+        return self.scalar_mass.diagonal()
+
+    def riesz(self, loads: np.ndarray) -> np.ndarray:
+        """The fields q of X with vᴴ·gram·q = vᴴ·load for every v of X; loads are (nJ, k)."""
+        loads = loads.toarray() if sparse.issparse(loads) else np.asarray(loads)  # type: ignore[attr-defined]
+        kind = complex if np.iscomplexobj(loads) else float
+        parts = np.ascontiguousarray(loads, dtype=kind).view(float)
+        # Without a constraint the components do not interact, and share the scalar factors.
+        size = len(self.nodes) * (1 if self.constraint is None else self.components)
+        return self._riesz(parts.reshape(size, -1)).view(kind).reshape(loads.shape)
+
+    def functionals(self, points: np.ndarray, width: float) -> sparse.csr_array:
+        """Scalar sensors (m, n) at points (m, d): Gaussian means, or point values at width 0."""
+        points = self._checked(points)
+        if not 0 <= width < np.inf:
+            raise InputError(f"A sensor's width must be 0 or more, not {width}.", "sweep.width")
+        if not np.isfinite(points).all():
+            raise InputError("A sensor's coordinates must be finite numbers.")
+        if width == 0 or not len(points):
+            return point_values(self, points)
+        return gaussian_means(self, points, width)
+
+    def contains(self, points: np.ndarray) -> np.ndarray:
+        """Which points (m, d) lie in the domain or on its boundary, or among a cloud's nodes."""
+        points = self._checked(points)
+        inside = np.isfinite(points).all(axis=1)
+        finite = points[inside]
+        if self.domain is None:
+            inside[inside] = self._among_nodes(finite)
+        else:
+            found = self.node_at(finite) >= 0
+            if not found.all():
+                found[~found] = self.domain.locate(finite[~found])[0] >= 0
+            inside[inside] = found
+        return inside
+
+    def node_at(self, points: np.ndarray) -> np.ndarray:
+        """The node that each point lies on, or −1."""
+        _, nearest = self.tree.query(points, distance_upper_bound=1e-14 * self.length)
+        return np.where(nearest < len(self.nodes), nearest, -1)
+
+    def sample(self, uniform: np.ndarray) -> np.ndarray:
+        """Points (m, d), uniform over the domain, each from its row of d + 1 numbers in [0, 1).
+
+        Where the space is not continuous they are nodes, drawn in proportion to their volumes.
+        """
+        if self.domain and self.continuous:
+            return self.domain.sample(uniform)
+        return self.nodes[pick(np.cumsum(self.node_volumes), uniform[:, 0])]
+
+    @cached_property
+    def _scalar_gram(self) -> sparse.csr_array:
+        if self.domain is None or self.scalar_stiffness is None:
+            return self.scalar_mass
+        product = self.scalar_mass + self.length**2 * self.scalar_stiffness
+        return product / self.length**self.domain.dimension
+
+    @cached_property
+    def _riesz(self) -> Solve:
+        if self.constraint is not None:
+            return riesz_map(self.gram, np.repeat(self.pinned, self.components), self.constraint)
+        solid = self.domain is not None and self.domain.dimension == 3
+        large = len(self.nodes) > _LARGEST_FACTORISED_SOLID
+        return riesz_map(self._scalar_gram, self.pinned, iterative=solid and large)
+
+    def _per_component(self, matrix: sparse.csr_array) -> sparse.csr_array:
+        if self.components == 1:
+            return matrix
+        return sparse.kron(matrix, sparse.eye_array(self.components), format="csr")
+
+    def _among_nodes(self, points: np.ndarray) -> np.ndarray:
+        """Whether each point is no further from its nearest node than that node's neighbours."""
+        distances, nearest = self.tree.query(points)
+        rank = min(self.nodes.shape[1] + 1, len(self.nodes))
+        spacing, _ = self.tree.query(self.nodes[nearest], k=[rank])
+        return distances <= spacing[:, 0]
+
+    def _checked(self, points: np.ndarray) -> np.ndarray:
+        points = np.ascontiguousarray(points, dtype=float)
+        if points.ndim != 2 or points.shape[1] != len(self.axes):
+            raise InputError(
+                f"Points need one row each, with columns {', '.join(self.axes)}; "
+                f"these have shape {points.shape}."
+            )
+        return points
