@@ -18,6 +18,12 @@ class InputError(PbdwError, ValueError):
         super().__init__(message)
         self.key = key
 
+    def with_key(self) -> "InputError":
+        """The same error, with its key at the start of its message."""
+        if self.key is None or str(self).startswith(f"{self.key}: "):
+            return self
+        return InputError(f"{self.key}: {self}", self.key)
+
 
 class DamagedError(PbdwError):
     """Stored bytes fail their checksum."""

@@ -56,5 +56,5 @@ def update_basis(
     kernel = np.empty((0, 0))
     if isinstance(update, KernelUpdate) and update.native:
         kernel = update.matrix(points, points, space.length)
-    coordinates = np.array(columns).T[: basis.rank] if kernel.size else np.empty((0, 0))
+    coordinates = np.array(columns, ndmin=2).T[: basis.rank]
     return basis.vectors, Span(np.array(ranks), coordinates, kernel)

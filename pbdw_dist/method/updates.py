@@ -89,7 +89,7 @@ def label_of(text: str) -> str:
 def parse_update(text: str, kernels: Mapping[str, Kernel] = KERNELS) -> Update:
     """Read `name` or `name(key=value, …)`. Spellings of one update give the same `str()`."""
     match = re.fullmatch(r"([a-z_]\w*)(?:\((.*)\))?", label_of(text))
-    pairs = [part.split("=") for part in (match and match[2] or "").split(",") if part]
+    pairs = [part.split("=") for part in ((match and match[2]) or "").split(",") if part]
     if not match or any(len(pair) != 2 for pair in pairs) or len(dict(pairs)) < len(pairs):
         raise InputError(f"Cannot read the update {text!r}. Write it like 'imq(scale=2,power=1)'.")
     name, given = match[1], dict(pairs)

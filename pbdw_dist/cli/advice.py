@@ -1,0 +1,106 @@
+"""The command that says what to use, and the table that ends a run."""
+
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from pbdw_dist.cli import options
+from pbdw_dist.cli.output import print_json, print_table, say
+from pbdw_dist.errors import InputError
+
+if TYPE_CHECKING:
+    from pbdw_dist.results.best import Recommendation
+    from pbdw_dist.store.stored import StoredStudy
+
+OVERVIEW_ROWS = 18
+
+
+def best(
+    id_: options.IdArgument,
+    target: Annotated[
+        float | None, Option(metavar="ERROR", help="A relative L² error to reach, such as 0.05.")
+    ] = None,
+    at: options.AtOption = None,
+    json: options.JsonOption = False,
+    workspace: options.WorkspaceOption = None,
+    store: options.StoreOption = None,
+) -> None:
+    """Name the best configuration at each noise level, or the fewest sensors for an error."""
+    from pbdw_dist.results.best import recommend
+    from pbdw_dist.store.stored import StoredStudy
+
+    if target is not None and not target > 0:
+        raise InputError("--target is a relative error above 0, such as 0.05.")
+    stored = StoredStudy.locate(id_, workspace, store)
+    found = recommend(stored, target, options.parse_at(at))
+    if not found:
+        raise InputError(
+            f"{stored.id} has no result to recommend. It must have run, with a rule that does not "
+            "need the truth: add 'loo' or 'holdout' to sweep.rules."
+        )
+    if json:
+        print_json([asdict(each) for each in found])
+    else:
+        _print(found)
+    for each in found:
+        if not each.reached:
+            say(f"At snr {each.snr:g} nothing reaches {target:g}. That row is the closest.")
+    _caveats(stored, found)
+
+
+def print_overview(stored: "StoredStudy") -> None:
+    """Each update's best result at each noise level."""
+    from pbdw_dist.results.best import best_of_each_update
+
+    found = best_of_each_update(stored)
+    if found:
+        _print(found[:OVERVIEW_ROWS])
+    if len(found) > OVERVIEW_ROWS:
+        print(f"… and {len(found) - OVERVIEW_ROWS} more.")
+    _caveats(stored, found)
+
+
+def _print(found: list["Recommendation"]) -> None:
+    header = [
+        "snr",
+        "update",
+        "N",
+        "width",
+        "layout",
+        "rule",
+        "M",
+        "sensors",
+        "E_avg (L²)",
+        "10% to 90% of seeds",
+    ]
+    rows = [
+        (
+            f"{r.snr:g}",
+            r.update,
+            r.N,
+            f"{r.width:g}",
+            r.layout,
+            r.rule,
+            r.M,
+            r.sensors,
+            f"{r.error:.3e}",
+            f"{r.low:.3e} to {r.high:.3e}" if r.high > r.low else "-",
+        )
+        for r in found
+    ]
+    print_table(header, rows)
+    if any(each.snr for each in found):
+        say("snr is noise over signal, as in the paper. `sensors` counts validation sensors too.")
+
+
+def _caveats(stored: "StoredStudy", found: list["Recommendation"]) -> None:
+    if cut := [each for each in found if each.xi_at_edge > 0.1]:
+        say(
+            f"For {cut[0].update} at snr {cut[0].snr:g}, {cut[0].xi_at_edge:.0%} of the choices "
+            "of ξ lie at the edge of the grid, on a curve still falling. Widen sweep.xi."
+        )
+    if stored.attrs["state"] != "done":
+        say("The study is unfinished, so this is the best so far.")
+    if stored.is_outdated:
+        say("The study was computed by an older revision of the numerics. Run its file again.")

@@ -1,0 +1,125 @@
+"""The commands that write, check and run a study."""
+
+import shlex
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Exit, Option
+
+from pbdw_dist.cli import options
+from pbdw_dist.cli.output import print_json, print_table, say, size
+from pbdw_dist.errors import InputError, suggest
+from pbdw_dist.runtime.cluster import ClusterChoice, connect
+from pbdw_dist.runtime.progress import Outcome
+from pbdw_dist.store.workspace import Workspace
+from pbdw_dist.study.bundled import bundled_studies
+
+if TYPE_CHECKING:
+    from pbdw_dist.study.load import Loaded
+
+
+def new(
+    bundled: Annotated[
+        str, Argument(metavar="[BUNDLED]", help="The study to start from.")
+    ] = "quickstart",
+    mesh: Annotated[Path | None, Option(help="Your mesh, or a file of points.")] = None,
+    snapshots: Annotated[
+        Path | None, Option(help="Your snapshots: a file, or a glob in quotes.")
+    ] = None,
+    connectivity: Annotated[Path | None, Option(help="The cells, if --mesh holds points.")] = None,
+    field: Annotated[str | None, Option(help="Which array, if the file holds several.")] = None,
+    list_: Annotated[bool, Option("--list", help="List the bundled studies.")] = False,
+) -> None:
+    """Print a commented study file to start from, bundled or made for your own data."""
+    import tomllib
+
+    studies = bundled_studies()
+    if list_:
+        texts = {name: path.read_text(encoding="utf-8") for name, path in studies.items()}
+        print_table(["name", "title"], [(n, tomllib.loads(t)["title"]) for n, t in texts.items()])
+    elif snapshots:
+        from pbdw_dist.study.template import data_study
+
+        text = data_study(
+            mesh, snapshots, Path.cwd(), connectivity=connectivity, field=field, trusted=True
+        )
+        print(text, end="")
+    elif mesh or connectivity or field:
+        raise InputError("A study of your own data needs --snapshots.")
+    elif bundled in studies:
+        print(studies[bundled].read_text(encoding="utf-8"), end="")
+    else:
+        raise InputError(f"There is no bundled study {bundled!r}. {suggest(bundled, studies)}")
+
+
+def check(
+    study: options.StudyArgument,
+    set_: options.SetOption = None,
+    workspace: options.WorkspaceOption = None,
+    store: options.StoreOption = None,
+) -> None:
+    """Validate a study and say how large it is."""
+    from pbdw_dist.runtime.catalog import status
+    from pbdw_dist.study.load import load_study
+    from pbdw_dist.study.variables import stored_bytes
+
+    loaded, home = load_study(study, set_ or ()), Workspace.locate(workspace, store)
+    for note in loaded.check():
+        say(note)
+    print(f"{loaded.id} is valid: {loaded.plan.summary()}")
+    print(f"Its results will take about {size(stored_bytes(loaded.plan))}.")
+    if home.header(loaded.id):
+        print(f"It is in the workspace already, and is {status(home, loaded.id).state}.")
+
+
+def run(
+    study: options.StudyArgument,
+    workers: options.WorkersOption = None,
+    scheduler: options.SchedulerOption = None,
+    cluster: options.ClusterOption = None,
+    set_: options.SetOption = None,
+    json: options.JsonOption = False,
+    workspace: options.WorkspaceOption = None,
+    store: options.StoreOption = None,
+) -> None:
+    """Run or resume a study in the foreground."""
+    from pbdw_dist.study.load import load_study
+
+    home, choice = (
+        Workspace.locate(workspace, store),
+        options.cluster_choice(workers, scheduler, cluster),
+    )
+    outcome = run_in_foreground(home, load_study(study, set_ or ()), choice, as_json=json)
+    places = {"--workspace": workspace, "--store": store}
+    flags = "".join(f" {flag} {shlex.quote(str(value))}" for flag, value in places.items() if value)
+    if not json:
+        print(f"\nResults:  {outcome.path}")
+        print(f"Charts:   pbdw serve{flags}")
+        print(f"Advice:   pbdw best {outcome.id}{flags}")
+
+
+def run_in_foreground(
+    workspace: Workspace, loaded: "Loaded", cluster: ClusterChoice, as_json: bool = False
+) -> Outcome:
+    """Run with progress and print the results. Unless the study ends as done, exit."""
+    from pbdw_dist.cli.advice import print_overview
+    from pbdw_dist.runtime.display import display
+    from pbdw_dist.runtime.foreground import run_study
+
+    say(f"{loaded.id}: {loaded.plan.summary()}")
+    with display() as watcher:
+        outcome = run_study(workspace, loaded, lambda: connect(cluster, workspace.logs), watcher)
+    if as_json:
+        print_json({key: value for key, value in asdict(outcome).items() if key != "bad_input"})
+    if outcome.state != "done":
+        say(f"Error: {outcome.cause}" if outcome.cause else f"{outcome.id} was {outcome.state}.")
+        raise Exit(2 if outcome.bad_input else 1)
+    computed, reused = outcome.computed, outcome.reused
+    say(
+        f"Done. Computed {computed.solves} solves and {computed.blocks} blocks, "
+        f"and reused {reused.solves} and {reused.blocks}."
+    )
+    if not as_json:
+        print_overview(workspace.open(outcome.id))
+    return outcome

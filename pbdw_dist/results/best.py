@@ -1,0 +1,144 @@
+"""What to use: the configuration with the least error, or the fewest sensors for a target."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pbdw_dist.errors import InputError, suggest
+from pbdw_dist.method.rules import RULES
+from pbdw_dist.method.updates import label_of
+from pbdw_dist.store.chunks import read_summary
+from pbdw_dist.store.stored import StoredStudy
+from pbdw_dist.study.variables import SET, STATS, coordinates
+
+AXES = (*SET, "M", "snr", "rule")
+
+
+@dataclass(frozen=True)
+class Recommendation:
+    """`error` is E_avg in L², as a mean over seeds; `low` and `high` are its 10% and 90% quantiles.
+
+    `sensors` counts those for validation too. `xi_at_edge` is the share of the rule's choices that
+    the grid of ξ cut off. `reached` is False if no configuration meets the target.
+    """
+
+    snr: float
+    update: str
+    N: int
+    width: float
+    layout: str
+    M: int
+    rule: str
+    sensors: int
+    error: float
+    low: float
+    high: float
+    xi_at_edge: float
+    reached: bool
+
+    def sentence(self) -> str:
+        noise = f"At {100 * self.snr:g}% noise" if self.snr else "Without noise"
+        spare = (
+            f" ({self.sensors - self.M} of them for validation)" if self.sensors > self.M else ""
+        )
+        spread = f" ({self.low:.3g} to {self.high:.3g} over seeds)" if self.high > self.low else ""
+        return (
+            f"{noise}: {self.update} with N = {self.N} and {self.sensors} sensors{spare}, "
+            f"placed by {self.layout}, with ξ by {self.rule}, gives an L² error of "
+            f"{self.error:.3g}{spread}."
+        )
+
+
+def recommend(
+    stored: StoredStudy, target: float | None = None, at: Mapping[str, Any] | None = None
+) -> list[Recommendation]:
+    """One for each noise level that has results, among the rules that do not need the truth."""
+    ranking = Ranking(stored)
+    allowed = ranking.matching(at or {}) & ranking.usable
+    return [each for snr in ranking.labels["snr"] if (each := ranking.best(allowed, snr, target))]
+
+
+def configuration(stored: StoredStudy, at: Mapping[str, Any]) -> Recommendation:
+    """The one to deploy: the best that matches `at`, at the first noise level that does."""
+    ranking = Ranking(stored)
+    for snr in ranking.labels["snr"]:
+        if found := ranking.best_by_any_rule(ranking.matching(at), snr):
+            return found
+    raise InputError(
+        f"{stored.id} has no result there. It may be unfinished (see `pbdw status`), or M may give "
+        "fewer readings than N."
+    )
+
+
+def best_of_each_update(stored: StoredStudy) -> list[Recommendation]:
+    ranking = Ranking(stored)
+    return [
+        found
+        for snr in ranking.labels["snr"]
+        for update in ranking.labels["update"]
+        if (found := ranking.best_by_any_rule(ranking.matching({"update": update}), snr))
+    ]
+
+
+class Ranking:
+    """A study's mean L² errors over AXES."""
+
+    def __init__(self, stored: StoredStudy) -> None:
+        self.labels = {axis: coordinates(stored.plan)[axis].tolist() for axis in AXES}
+        self._stats = read_summary(stored, "e_avg_stats")[..., 0, :]
+        self._edges = read_summary(stored, "xi_at_edge")
+        rules = [RULES[name] for name in self.labels["rule"]]
+        self.usable = np.array([not rule.knows_truth for rule in rules])
+        counts = np.array([rule.sensors(np.array(self.labels["M"])) for rule in rules])
+        self._sensors = np.broadcast_to(counts.T[:, None], self._edges.shape)
+
+    def matching(self, at: Mapping[str, Any]) -> np.ndarray:
+        mask = np.ones(self._edges.shape, bool)
+        by_case = {axis.lower(): axis for axis in AXES}
+        for key, value in at.items():
+            if (axis := by_case.get(key.lower())) is None:
+                raise InputError(f"There is no axis {key!r} to choose on. {suggest(key, AXES)}")
+            labels = self.labels[axis]
+            same = np.array([_same(label, value) for label in labels])
+            if not same.any():
+                known = ", ".join(map(str, labels[:20]))
+                raise InputError(f"The study has no {axis} = {value}. It has {known}.")
+            mask &= same.reshape(-1, *[1] * (len(AXES) - 1 - AXES.index(axis)))
+        return mask
+
+    def best_by_any_rule(self, allowed: np.ndarray, snr: float) -> Recommendation | None:
+        """By a rule that knows the truth only if there is no other result to rank by."""
+        return self.best(allowed & self.usable, snr) or self.best(allowed, snr)
+
+    def best(
+        self, allowed: np.ndarray, snr: float, target: float | None = None
+    ) -> Recommendation | None:
+        errors = self._stats[..., 0]
+        places = np.flatnonzero(allowed & self.matching({"snr": snr}) & np.isfinite(errors))
+        if not len(places):
+            return None
+        error, sensors = errors.flat[places], self._sensors.flat[places]
+        reached = target is None or error.min() <= target
+        keys = (error, sensors, error > target) if target and reached else (sensors, error)
+        index = np.unravel_index(places[np.lexsort(keys)[0]], errors.shape)
+        stats = dict(zip(STATS, self._stats[index].tolist(), strict=True))
+        return Recommendation(
+            **{axis: self.labels[axis][i] for axis, i in zip(AXES, index, strict=True)},
+            sensors=int(self._sensors[index]),
+            error=stats["mean"],
+            low=stats["q10"],
+            high=stats["q90"],
+            xi_at_edge=float(self._edges[index]),
+            reached=bool(reached),
+        )
+
+
+def _same(label: Any, value: Any) -> bool:
+    if isinstance(label, str):
+        return label == label_of(str(value))
+    try:
+        return bool(np.isclose(label, float(value), rtol=1e-9, atol=0))
+    except ValueError:
+        return False

@@ -1,0 +1,111 @@
+"""A store's bytes, in a folder or on S3. A write is whole or absent, never partial."""
+
+import errno
+import os
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Protocol
+
+from pbdw_dist.errors import InputError, PbdwError
+
+
+class StoreError(PbdwError):
+    """The store cannot be read or written, so no further work can be kept."""
+
+
+class Files(Protocol):
+    """Keys are paths with forward slashes, below `url`."""
+
+    url: str
+
+    def read(self, key: str) -> bytes | None: ...
+
+    def write(self, key: str, data: bytes) -> None: ...
+
+    def folders(self, key: str) -> list[str]:
+        """The names of the folders directly below."""
+
+    def size(self, key: str) -> int:
+        """The bytes in and below a folder."""
+
+    def delete(self, key: str) -> None:
+        """Remove a folder with all that is in it."""
+
+    def zarr_store(self, key: str) -> Any:
+        """A folder as a read-only zarr store."""
+
+
+def open_files(url: str) -> Files:
+    if url.startswith("s3://"):
+        from pbdw_dist.store.s3 import S3Files
+
+        return S3Files(url)
+    if "://" in url:
+        raise InputError(f"A store is a folder or an s3:// URL, not {url!r}.")
+    return LocalFiles(Path(url))
+
+
+class LocalFiles:
+    def __init__(self, root: Path) -> None:
+        self._root = root.expanduser().absolute()
+        self.url = str(self._root)
+
+    def read(self, key: str) -> bytes | None:
+        with explained(self.url):
+            try:
+                return (self._root / key).read_bytes()
+            except (FileNotFoundError, NotADirectoryError):
+                return None
+
+    def write(self, key: str, data: bytes) -> None:
+        path = self._root / key
+        partial = path.with_name(f".{path.name}.{uuid.uuid4().hex}.partial")
+        with explained(self.url):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            try:
+                partial.write_bytes(data)
+                partial.replace(path)
+            finally:
+                partial.unlink(missing_ok=True)
+
+    def folders(self, key: str) -> list[str]:
+        with explained(self.url):
+            if not (self._root / key).is_dir():
+                return []
+            return sorted(entry.name for entry in os.scandir(self._root / key) if entry.is_dir())
+
+    def size(self, key: str) -> int:
+        total = 0
+        for folder, _, names in os.walk(self._root / key):
+            total += sum(Path(folder, name).stat().st_size for name in names if name[0] != ".")
+        return total
+
+    def delete(self, key: str) -> None:
+        path = self._root / key
+        with explained(self.url):
+            if path.is_symlink():
+                path.unlink()
+            elif path.exists():
+                shutil.rmtree(path)
+
+    def zarr_store(self, key: str) -> Any:
+        from zarr.storage import LocalStore
+
+        return LocalStore(self._root / key, read_only=True)
+
+
+@contextmanager
+def explained(place: object) -> Iterator[None]:
+    """Turn a disk's refusal into a message with the fix."""
+    try:
+        yield
+    except OSError as error:
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        fix = "Free some space" if full else "Make it a writable folder, or choose another"
+        raise StoreError(
+            f"Cannot use {place}: {error.strerror or error}. {fix}, then run the study again. "
+            "Finished work is kept."
+        ) from None

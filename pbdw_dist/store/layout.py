@@ -1,0 +1,100 @@
+"""A study's zarr arrays: their shapes, chunks and metadata.
+
+Arrays are described by zarr in memory and then copied out. That leaves existing chunks alone, so
+writing a layout again is safe, and mends whatever metadata was damaged.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pbdw_dist.store.files import Files
+from pbdw_dist.store.header import group_document
+from pbdw_dist.study.model import describe
+from pbdw_dist.study.plan import CHUNK_VALUES, Plan
+from pbdw_dist.study.variables import BLOCK, SET, SUMMARY, block_variables, coordinates
+
+Labelled = Mapping[str, tuple[tuple[str, ...], np.ndarray]]
+
+
+class Layout:
+    """Block variables are chunked by tile, and summaries by a page of layouts."""
+
+    def __init__(self, plan: Plan, axes: tuple[str, ...] = ()) -> None:
+        self.plan = plan
+        self.coordinates = coordinates(plan) | {"axis": np.array(axes)}
+
+    def chunk(self, name: str) -> tuple[int, ...]:
+        tiling = self.plan.tiling
+        cut = {"M": tiling.M, "seed": tiling.seeds} if name in BLOCK else {"layout": tiling.layouts}
+        cut = dict.fromkeys(SET, 1) | cut
+        return tuple(cut.get(dim, len(self.coordinates[dim])) for dim in _dims(name))
+
+    def write_grid(self, files: Files, folder: str) -> None:
+        """All that is known before any work: the coordinates, and empty results."""
+        labels = {dim: ((dim,), self.coordinates[dim]) for dim in self.coordinates if dim != "axis"}
+        del labels["sensor"]
+        labels |= {name: (("truth",), values) for name, values in truth_labels(self.plan).items()}
+        empty = [*block_variables(self.plan), *(name for name in SUMMARY if name != "sensors")]
+        self._write(files, folder, labels, empty)
+        files.write(f"{folder}/work/zarr.json", group_document({}))
+
+    def write_fields(self, files: Files, folder: str, fields: Labelled) -> None:
+        """What needs the space: the given fields, and the empty sensor locations."""
+        labels = {dim: ((dim,), self.coordinates[dim]) for dim in ("axis", "sensor")}
+        self._write(files, folder, {**labels, **fields}, ["sensors"])
+
+    def _write(self, files: Files, folder: str, filled: Labelled, empty: list[str]) -> None:
+        for name, (dims, values) in filled.items():
+            rows = max(1, CHUNK_VALUES // math.prod(values.shape[1:]))
+            chunks = (min(rows, len(values)), *values.shape[1:])
+            _copy_out(files, f"{folder}/{name}", dims, chunks, values, {})
+        for name in empty:
+            shape = tuple(len(self.coordinates[dim]) for dim in _dims(name))
+            meaning = {"long_name": (BLOCK | SUMMARY)[name].meaning}
+            _copy_out(files, f"{folder}/{name}", _dims(name), self.chunk(name), shape, meaning)
+
+
+def truth_labels(plan: Plan) -> dict[str, np.ndarray]:
+    truths = plan.study.truths
+    labels = {f"truth_{key}": [truth[key] for truth in truths] for key in plan.study.truth}
+    return {"truth_label": np.array([describe(truth) for truth in truths])} | {
+        name: np.array(values) for name, values in labels.items()
+    }
+
+
+def _dims(name: str) -> tuple[str, ...]:
+    return SET + (BLOCK | SUMMARY)[name].dims
+
+
+def _copy_out(
+    files: Files,
+    folder: str,
+    dims: tuple[str, ...],
+    chunks: tuple[int, ...],
+    content: np.ndarray | tuple[int, ...],
+    attributes: dict[str, Any],
+) -> None:
+    """Write one array, given its values or just its shape. Its metadata goes last."""
+    import zarr
+    from zarr.codecs import Crc32cCodec
+
+    values = content if isinstance(content, np.ndarray) else np.broadcast_to(np.nan, content)
+    written: dict[str, Any] = {}
+    array = zarr.create_array(
+        zarr.storage.MemoryStore(written),
+        shape=values.shape,
+        dtype=str if values.dtype.kind == "U" else values.dtype,
+        chunks=chunks,
+        compressors=Crc32cCodec(),
+        fill_value=np.nan if values.dtype.kind in "fc" else None,
+        dimension_names=dims,
+        attributes=attributes,
+        config={"write_empty_chunks": True},
+    )
+    if values is content:
+        array[...] = values
+    for key in sorted(written):
+        files.write(f"{folder}/{key}", written[key].to_bytes())

@@ -1,0 +1,90 @@
+"""A study in a store, opened for reading."""
+
+import os
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+
+from pbdw_dist.errors import DamagedError, InputError
+from pbdw_dist.problems.space import Space
+from pbdw_dist.store.files import Files, open_files
+from pbdw_dist.store.header import read_header
+from pbdw_dist.store.sealed import unpack
+from pbdw_dist.store.workspace import Place, Workspace
+from pbdw_dist.study.model import REVISION, Study
+from pbdw_dist.study.plan import Plan, Tiling
+from pbdw_dist.study.sites import Listed, Sites
+
+if TYPE_CHECKING:
+    import xarray
+
+T = TypeVar("T")
+SPACE_FILE = "work/space.npz"
+SITES_FILE = "work/sites.npz"
+
+
+class StoredStudy:
+    """Opening and charting a study never runs code that it holds."""
+
+    def __init__(self, files: Files, folder: str) -> None:
+        self.files, self.folder = files, folder
+        self.id = folder.rpartition("/")[2]
+        if (header := read_header(files, folder)) is None:
+            raise InputError(f"There is no study {self.id!r}. `pbdw status` lists them.")
+        self.attrs: dict[str, Any] = header
+
+    @classmethod
+    def locate(
+        cls, id_or_path: str | os.PathLike[str], workspace: Place, store: Place
+    ) -> "StoredStudy":
+        text = os.fspath(id_or_path)
+        if "://" in text:
+            parent, _, name = text.rstrip("/").rpartition("/")
+            return cls(open_files(parent), name)
+        if (path := Path(text).resolve()).joinpath("zarr.json").is_file():
+            return cls(open_files(str(path.parent)), path.name)
+        home = Workspace.locate(workspace, store)
+        return home.open(home.find(text))
+
+    @property
+    def path(self) -> str:
+        return f"{self.files.url}/{self.folder}"
+
+    @property
+    def is_outdated(self) -> bool:
+        return self.attrs["revision"] < REVISION
+
+    @cached_property
+    def study(self) -> Study:
+        return Study.model_validate(self.attrs["study"] | {"title": self.attrs["title"]})
+
+    @cached_property
+    def plan(self) -> Plan:
+        return Plan(self.study, Tiling(**self.attrs["tiling"]))
+
+    @cached_property
+    def dataset(self) -> "xarray.Dataset":
+        """Lazy and uncached, so that each read of a running study sees its latest chunks."""
+        from pbdw_dist.store.checked import open_checked
+
+        return open_checked(self)
+
+    @cached_property
+    def space(self) -> Space:
+        return Space.from_arrays(self._record(SPACE_FILE, dict[str, np.ndarray]))
+
+    @cached_property
+    def sites(self) -> Sites:
+        return Sites(self._record(SITES_FILE, dict[str, Listed]), dict(self.study.sensors.region))
+
+    def damage(self, key: str) -> DamagedError:
+        return DamagedError(
+            f"{key} of {self.id} is damaged or missing. `pbdw resume {self.id}` repairs it."
+        )
+
+    def _record(self, key: str, kind: type[T]) -> T:
+        if (record := unpack(kind, self.files.read(f"{self.folder}/{key}"))) is None:
+            raise self.damage(key)
+        return record

@@ -1,0 +1,28 @@
+"""Where a study's fields come from: a problem that solves for them, or the user's files."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pbdw_dist.problems.space import Space
+from pbdw_dist.study.model import Parameters, ProblemChoice
+from pbdw_dist.study.schema import Background
+
+
+@dataclass(frozen=True)
+class Source:
+    """The resolved [problem] and [truth] tables.
+
+    `defaults` are by dotted key. `training` gives the training parameters for the study's
+    background and largest N, or refuses them. `supplied` yields fields that no worker could solve
+    for, and is None if there are none.
+    """
+
+    problem: ProblemChoice
+    truth: dict[str, list[float]]
+    defaults: Mapping[str, Any]
+    training: Callable[[Background, int], dict[str, list[float]]]
+    space: Callable[[], Space]
+    supplied: Callable[[], Iterator[tuple[Parameters, np.ndarray]]] | None = None

@@ -1,0 +1,92 @@
+"""The variables of a study: their dimensions after the grid's, and what each means."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pbdw_dist.method.rules import RULES
+from pbdw_dist.method.updates import alternatives
+from pbdw_dist.study.plan import Plan
+
+SET = ("update", "N", "width", "layout")
+STATS = ("mean", "q10", "q50", "q90")
+
+
+@dataclass(frozen=True)
+class Variable:
+    dims: tuple[str, ...]
+    meaning: str
+
+
+_ESTIMATE = ("M", "snr", "seed", "xi", "truth")
+
+# Written by workers, a tile at a time.
+BLOCK = {
+    "error_l2": Variable(_ESTIMATE, "relative L2 error"),
+    "error_h1": Variable(_ESTIMATE, "relative H1 error"),
+    "mse": Variable(_ESTIMATE, "mean squared misfit on the validation sensors"),
+    "loo_score": Variable(_ESTIMATE, "mean squared misfit of a sensor left out"),
+    "likelihood_score": Variable(_ESTIMATE, "falls as the restricted likelihood rises"),
+    "scale_chosen": Variable(_ESTIMATE, "kernel scale chosen by leave-one-out"),
+    "e_avg": Variable(("M", "snr", "seed", "rule", "norm"), "mean error at the rule's xi"),
+    "xi_chosen": Variable(("M", "snr", "seed", "rule", "truth"), "the rule's xi"),
+    "noise_variance": Variable(("M", "snr", "truth"), "noise variance of a validation sensor"),
+    "noise_free_error": Variable(("M", "truth", "measure"), "relative error without noise"),
+    "noise_free_bound": Variable(("M", "truth", "measure"), "bound on noise_free_error"),
+    "bias_error": Variable(("M", "xi", "truth"), "bias of the coefficients"),
+    "bias_bound": Variable(("M", "xi", "truth"), "bound on bias_error"),
+    "mean_square_error": Variable(("M", "snr", "xi", "truth"), "mean square of the coefficients"),
+    "mean_square_bound": Variable(("M", "snr", "xi", "truth"), "bound on mean_square_error"),
+}
+
+# Written by the runner.
+SUMMARY = {
+    "e_avg_stats": Variable(("M", "snr", "rule", "norm", "stat"), "e_avg over the seeds"),
+    "e_avg_xi": Variable(("M", "snr", "xi", "norm"), "mean error at a fixed xi"),
+    "xi_at_edge": Variable(("M", "snr", "rule"), "share of choices cut off by the xi grid"),
+    "beta": Variable(("M",), "inf-sup constant"),
+    "lebesgue": Variable(("M",), "Lebesgue constant"),
+    "switch": Variable((), "sensors placed when SGreedy's beta passed tol"),
+    "sensors": Variable(("sensor", "axis"), "sensor locations, in order"),
+}
+
+
+def block_variables(plan: Plan) -> list[str]:
+    """Those that this study has."""
+    sweep = plan.study.sweep
+    wanted = {"error_l2", "error_h1", "mse", "e_avg", "xi_chosen", "noise_variance"}
+    wanted |= {RULES[rule].score for rule in sweep.rules}
+    if any(len(alternatives(update)) > 1 for update in plan.updates.values()):
+        wanted.add("scale_chosen")
+    for name in ("noise_free", "bias", "mean_square") if sweep.bounds else ():
+        wanted |= {f"{name}_error", f"{name}_bound"}
+    return [name for name in BLOCK if name in wanted]
+
+
+def coordinates(plan: Plan) -> dict[str, np.ndarray]:
+    sweep = plan.study.sweep
+    labels = {
+        "update": sweep.update,
+        "N": sweep.N,
+        "width": sweep.width,
+        "layout": plan.layouts,
+        "M": sweep.M,
+        "snr": sweep.snr,
+        "seed": plan.seeds,
+        "xi": sweep.xi,
+        "truth": range(plan.truth_count),
+        "rule": sweep.rules,
+        "norm": ("l2", "h1"),
+        "stat": STATS,
+        "measure": ("triple", "h1"),
+        "sensor": range(sweep.M[-1]),
+    }
+    return {name: np.array(values) for name, values in labels.items()}
+
+
+def stored_bytes(plan: Plan) -> int:
+    """The size of the blocks' results, which is nearly all of a large study."""
+    sizes = {dim: len(labels) for dim, labels in coordinates(plan).items()}
+    each = sum(math.prod(sizes[dim] for dim in BLOCK[name].dims) for name in block_variables(plan))
+    return 8 * plan.set_count * each
