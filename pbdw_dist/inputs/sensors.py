@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from pbdw_dist.errors import InputError, suggest
+from pbdw_dist.inputs.headers import split_unit
 from pbdw_dist.inputs.npy import open_npy
-from pbdw_dist.inputs.tables import Table, fold, open_table, split_unit, unguarded
+from pbdw_dist.inputs.tables import Table, fold, open_table, unguarded
 
 _XYZ = ("x", "y", "z")
 _COORDINATE = re.compile(

@@ -11,7 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from pbdw_dist.errors import InputError
-from pbdw_dist.inputs.numerals import BLANKS, Notation, infer_notation, is_number
+from pbdw_dist.inputs.headers import find_layout, is_comment
+from pbdw_dist.inputs.numerals import Notation, infer_notation, is_number
 from pbdw_dist.inputs.rows import Row, Sheet, open_sheets
 
 _SAMPLE_ROWS = 200
@@ -19,11 +20,6 @@ _SAMPLE_CELLS = 20_000
 _BLOCK_CELLS = 200_000
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
-_UNIT = re.compile(r"(.+?)\s*(?:\((.*)\)|\[(.*)\]|\s/\s*(\S+)|\sin\s(\S+))")
-_BARE_UNIT = re.compile(
-    r"[(\[].*[)\]]|-|%|°[CFK]?|deg ?[CF]?|[nµμumcdkhM]?(m|s|K|Pa|bar|V|A|N|W|g|Hz)(/[sm]\S?)?"
-    r"|C|F|h|min|sec|in|ft|psi|dB"
-)
 
 
 def inert(text: str) -> str:
@@ -43,13 +39,6 @@ def fold(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", unguarded(name)).casefold().split())
 
 
-def split_unit(heading: str) -> tuple[str, str]:
-    """`X (m)` as `X` and `m`. The unit is empty if there is none."""
-    if parts := _UNIT.fullmatch(heading):
-        return parts[1], next(unit for unit in parts.groups()[1:] if unit is not None).strip()
-    return heading, ""
-
-
 @dataclass(frozen=True)
 class Table:
     """A table whose layout is known, but whose rows are still in the file."""
@@ -59,6 +48,7 @@ class Table:
     header: tuple[str, ...]
     """Empty if the table starts with numbers."""
     units: tuple[str, ...]
+    """One per heading, empty where none is stated."""
     first_line: int
     width: int
     notation: Notation
@@ -80,9 +70,9 @@ class Table:
         return np.array(values).reshape(shape)
 
     def place(self, line: int, column: int) -> str:
-        """A cell's place, for messages."""
+        """A cell's place in the file, for messages."""
         name = self.header[column] if self.header else ""
-        return f"{self.path}, row {line}, column {repr(name) if name else column + 1}"
+        return f"row {line}, column {repr(name) if name else column + 1}"
 
     def _plain_numbers(self, cells: list[str]) -> np.ndarray:
         """The quick way, for the usual block in which every cell is spelled plainly."""
@@ -99,14 +89,16 @@ class Table:
             return self.notation.parse(cells[column])
         except ValueError as error:
             shown = cells[column][:60]
-            raise InputError(f"{self.place(line, column)}: {shown!r} {error}.") from None
+            place = self.place(line, column)
+            raise InputError(f"{self.path}, {place}: {shown!r} {error}.") from None
 
     def _is_data(self, row: Row) -> bool:
         line, cells = row
-        if line < self.first_line or _is_comment(cells):
+        if line < self.first_line or is_comment(cells):
             return False
         # Files joined end to end repeat their header.
-        return not (self.header and cells[0] == self.header[0] and tuple(cells) == self.header)
+        repeats = self.header and cells[0] == self.header[0] and tuple(cells) == self.header
+        return not repeats or all(map(is_number, cells))
 
     def _fitted(self, row: Row, complete: bool) -> Row:
         line, cells = row
@@ -167,71 +159,9 @@ def _sample(sheet: Sheet) -> list[Row]:
 
 
 def _lay_out(path: Path, sheet: Sheet, sample: list[Row], known: Callable[[str], bool]) -> Table:
-    top, start = _find_header(sample, known)
-    header = [] if top is None else _headings(sample[top][1])
-    units = [split_unit(heading)[1] for heading in header]
-    if header and start < len(sample) and _is_units(sample[start][1]):
-        stated = [cell.strip("()[]") for cell in sample[start][1]] + [""] * len(units)
-        units = [own or below for own, below in zip(units, stated, strict=False)]
-        start += 1
-    data = [row for row in sample[start:] if not _is_comment(row[1])]
-    width = len(header) or max(len(_trimmed(cells)) for _, cells in data[:1] or sample)
-    cells = islice(chain.from_iterable(cells for _, cells in data), _SAMPLE_CELLS)
+    layout = find_layout([cells for _, cells in sample], known, spaced=sheet.delimiter == " ")
+    data = (cells for _, cells in sample[layout.start :] if not is_comment(cells))
+    cells = islice(chain.from_iterable(data), _SAMPLE_CELLS)
     notation = infer_notation(cells, semicolons=sheet.delimiter == ";")
-    first_line = sample[start - 1][0] + 1 if start else 1
-    return Table(path, sheet, tuple(header), tuple(units), first_line, width, notation)
-
-
-def _find_header(sample: list[Row], known: Callable[[str], bool]) -> tuple[int | None, int]:
-    """The header's place in the sample, if there is one, and that of the row after it."""
-    first = next((i for i, (_, cells) in enumerate(sample) if _is_numbers(cells)), len(sample))
-    # Sensors may be called 1, 2, 3, so the first row of numbers may be the header itself.
-    scores = [sum(map(known, set(_headings(cells)))) for _, cells in sample[:first]]
-    if first < len(sample) and not any(scores):
-        headings = _headings(sample[first][1])
-        if all(known(cell) or not is_number(cell) for cell in headings):
-            scores.append(sum(map(known, headings)))
-    if any(scores):
-        top = max(range(len(scores)), key=lambda i: (scores[i], i))
-        return top, top + 1
-    if first == len(sample):
-        return 0, 1
-    top = first - 2 if first > 1 and _is_units(sample[first - 1][1]) else first - 1
-    if top >= 0:
-        headings, numbers = _headings(sample[top][1]), _trimmed(sample[first][1])
-        spaced_title = _is_comment(sample[top][1]) and len(headings) != len(numbers)
-        if not spaced_title and (sum(map(bool, headings)) > 1 or len(numbers) <= len(headings)):
-            return top, top + 1
-    return None, first
-
-
-def _is_numbers(cells: list[str]) -> bool:
-    """Whether this is a row of data. A title like `Run, 7` is told apart by what follows it."""
-    filled = [cell for cell in cells[:50] if cell.lower() not in BLANKS]
-    count = sum(map(is_number, filled))
-    return count > 0 and 2 * count >= len(filled) - 1 and not _is_comment(cells)
-
-
-def _is_comment(cells: list[str]) -> bool:
-    first = cells[0]
-    if not first.startswith(("#", "%")) or first.lower() in BLANKS:
-        return False
-    return first[1:2] in ("", " ", "#") or len(cells) == 1
-
-
-def _is_units(cells: list[str]) -> bool:
-    filled = [cell for cell in cells if cell.lower() not in BLANKS]
-    return bool(filled) and all(
-        _BARE_UNIT.fullmatch(cell) and not is_number(cell) for cell in filled
-    )
-
-
-def _headings(cells: list[str]) -> list[str]:
-    """A row as a header, less the comment mark that NumPy and COMSOL put before one."""
-    if _is_comment(cells) and (first := cells[0].lstrip("#% ")):
-        cells = [first, *cells[1:]]
-    return _trimmed(cells)
-
-
-def _trimmed(cells: list[str]) -> list[str]:
-    return cells[: max(i for i, cell in enumerate(cells) if cell) + 1]
+    first_line = sample[layout.start - 1][0] + 1 if layout.start else 1
+    return Table(path, sheet, layout.header, layout.units, first_line, layout.width, notation)
