@@ -72,9 +72,17 @@ class Element:
 
     @cached_property
     def faces(self) -> list[np.ndarray]:
-        """The nodes on each face."""
+        """The nodes on each face; in order along it, where it is a line."""
         normals, offsets = self.planes
-        return [np.flatnonzero(on) for on in np.isclose(self.nodes @ normals.T, offsets).T]
+        faces = [np.flatnonzero(on) for on in np.isclose(self.nodes @ normals.T, offsets).T]
+        return [face[np.lexsort(self.nodes[face].T)] for face in faces]
+
+    @cached_property
+    def face_corners(self) -> np.ndarray:
+        """Each face's corners (f, 4), in order around it. The last is repeated to make four."""
+        around = {1: [0, 0, 0, 0], 2: [0, 1, 1, 1], 3: [0, 1, 2, 2], 4: [0, 1, 3, 2]}
+        corners = [face[np.isin(face, self.corners)] for face in self.faces]
+        return np.array([face[around[len(face)]] for face in corners])
 
     @cached_property
     def halves(self) -> np.ndarray:
