@@ -1,4 +1,4 @@
-"""The inf-sup constant β and the Lebesgue constant (the paper's Proposition 2.3)."""
+"""The inf-sup constant β and the Lebesgue constant (the paper's Proposition 2.2)."""
 
 import numpy as np
 from scipy import linalg

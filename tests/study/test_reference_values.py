@@ -66,7 +66,11 @@ def test_the_junction_matches_its_error_table(run):
             },
         }
     )
-    expected = [[2.18e-2, 1.49e-2, 8.57e-3], [1.61e-2, 8.72e-3, 3.75e-3], [1.17e-2, 4.00e-3, 1.54e-3]]
+    expected = [
+        [2.18e-2, 1.49e-2, 8.57e-3],
+        [1.61e-2, 8.72e-3, 3.75e-3],
+        [1.17e-2, 4.00e-3, 1.54e-3],
+    ]
     errors = found.error_l2.mean("truth").squeeze()
     print("junction, over the reference:", (errors.values / expected).round(4))
     np.testing.assert_allclose(errors, expected, rtol=0.05)

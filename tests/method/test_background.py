@@ -1,0 +1,61 @@
+import numpy as np
+import pytest
+from direct import cases, make_case, norm, random
+from hypothesis import given
+from scipy import linalg, sparse
+
+from pbdw_dist.method.background import AffineFamily, pod, weak_greedy
+from pbdw_dist.method.orthonormal import GrowingBasis
+from pbdw_dist.problems.helmholtz2d import Helmholtz2d
+
+
+@given(cases())
+def test_pod_equals_the_svd_in_the_product(case):
+    snapshots, root = case.fields(9), linalg.cholesky(case.G)
+    U, values, _ = linalg.svd(root @ snapshots, full_matrices=False)
+    found = pod(snapshots.copy(), case.product, 4)
+    np.testing.assert_allclose(found.spectrum, values**2, rtol=1e-10)
+    np.testing.assert_allclose(np.abs(U[:, :4].conj().T @ root @ found.modes), np.eye(4), atol=1e-8)
+
+
+@pytest.mark.parametrize("unit", [1e-20, 1.0, 1e20])
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_pod_makes_up_no_mode_beyond_the_rank(unit, dtype):
+    case = make_case(0, False)
+    snapshots = (unit * case.fields(2) @ random(case.rng, (2, 10), False)).astype(dtype)
+    found = pod(snapshots.astype(float), case.product, 6, np.finfo(dtype).eps / 2)
+    assert found.modes.shape[1] == 2
+
+
+def test_the_weak_greedy_takes_the_largest_true_residual_to_well_below_1e_8():
+    problem, mus = Helmholtz2d(cells=6, order=2), np.linspace(2, 10, 30)
+    (operators, loads, weights), G = problem.affine(), problem.space.gram.toarray()
+    a, f = (np.array(side) for side in zip(*(weights(mu=mu) for mu in mus), strict=True))
+    picks = []
+
+    def solve(index):
+        picks.append(index)
+        return problem.solve(mu=mus[index], bias=0)
+
+    found = weak_greedy(AffineFamily(operators, loads, a, f), solve, problem.space, 18)
+    assert found.spectrum[-1] < 1e-9 * found.spectrum[0]
+    for step, pick in enumerate(picks):
+        Z, sizes = found.modes[:, :step], []
+        for theta, phi in zip(a, f, strict=True):
+            A, load = theta[0] * operators[0] + theta[1] * operators[1], phi[0] * loads[0]
+            residual = load - A @ Z @ np.linalg.solve(Z.conj().T @ (A @ Z), Z.conj().T @ load)
+            sizes.append(norm(np.linalg.solve(G, residual), G))
+        assert found.spectrum[step] == pytest.approx(max(sizes), rel=1e-3)
+        assert sizes[pick] == pytest.approx(max(sizes), rel=1e-3)
+
+
+@pytest.mark.parametrize("unit", [1e-30, 1e30])
+def test_gram_schmidt_stays_orthonormal_on_nearly_dependent_vectors(unit):
+    powers = unit * np.vander(np.linspace(0, 1, 200), 16, increasing=True)
+    product = sparse.diags_array(np.linspace(1, 3, 200), format="csr")
+    basis = GrowingBasis(product, 17)
+    coordinates = np.array([basis.add(v) for v in (*powers.T, powers[:, 1] - powers[:, 3])]).T
+    assert np.linalg.cond(powers) > 1e10
+    assert basis.rank == 16
+    np.testing.assert_allclose(basis.vectors.T @ product @ basis.vectors, np.eye(16), atol=1e-14)
+    np.testing.assert_allclose(basis.vectors @ coordinates[:16, :16], powers, atol=1e-14 * unit)

@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from pbdw_dist.method.noise import NOISE_MODELS, draw
+from pbdw_dist.method.rules import at_edge
+from pbdw_dist.method.streams import Stream, uniform
+
+
+def unit(truths, seeds, ranks, stream=Stream.NOISE, level=1.0, dof=None):
+    levels = np.full((len(ranks), 2, len(truths)), level)
+    return draw(levels, stream, np.array(truths), np.array(seeds), np.array(ranks), dof)
+
+
+def test_the_mixing_function_is_splitmix64():
+    first_output_from_state_zero = 0xE220A8397B1DCDAF
+    assert uniform(0) == ((first_output_from_state_zero >> 12) + 0.5) / 2**52
+
+
+def test_a_draw_depends_on_its_truth_seed_and_rank_alone():
+    many = unit([5, 9, 2], range(6), range(8))
+    np.testing.assert_array_equal(unit([9], [4], range(3))[0, 0], many[1, 4, :6])
+    assert len(np.unique(many)) == many.size
+    assert not np.isin(unit([5, 9, 2], range(6), range(8), Stream.VALIDATION_NOISE), many).any()
+
+
+def test_draws_are_independent_gaussians_with_their_own_sigma_for_each_part():
+    noise = unit([0, 1], range(20_000), range(2), level=2 + 3j)
+    columns = np.hstack([*(noise.real / 2), *(noise.imag / 3), np.roll(noise[0].real / 2, 1, 0)])
+    assert stats.kstest(columns[:, :16].ravel(), "norm").pvalue > 0.01
+    np.testing.assert_allclose(np.cov(columns.T), np.eye(20), atol=0.035)
+
+
+@pytest.mark.parametrize("dof", [3, 7.5])
+def test_heavy_tails_are_students_t_with_unit_variance(dof):
+    noise = unit([0], range(20_000), range(2), dof=dof).ravel()
+    assert stats.kstest(noise, stats.t(dof, scale=np.sqrt((dof - 2) / dof)).cdf).pvalue > 0.01
+
+
+def test_each_model_gives_its_level():
+    y = np.array([[1 + 2j, 10], [3 - 2j, 10], [1 + 2j, 16], [3 - 2j, 16]])[..., None]
+    held, sigma, half = np.array([[3 + 4j, 1]])[..., None], np.array([1, 2, 4, 100]), np.sqrt(0.5)
+    levels = {name: model(y, held, sigma) for name, model in NOISE_MODELS.items()}
+    for level in levels["paper"]:
+        np.testing.assert_allclose(level[0, :, 0], [1 + 2j, 3])
+    np.testing.assert_allclose(levels["absolute"][0], half * (1 + 1j))
+    np.testing.assert_allclose(np.abs(levels["proportional"][0]), np.abs(y))
+    np.testing.assert_allclose(np.abs(levels["proportional"][1]).ravel(), [5, 1])
+    np.testing.assert_allclose(np.abs(levels["sensor"][0])[:, 1, 0], sigma)
+    np.testing.assert_allclose(np.abs(levels["sensor"][1]), 3)
+    np.testing.assert_allclose(NOISE_MODELS["absolute"](y.real, held.real, sigma)[0], 1)
+
+
+def test_only_a_curve_still_falling_at_the_grids_edge_is_flagged():
+    curves = np.array([[1, 2, 3], [3, 2, 1], [2, 1, 2], [3, 1.001, 1], [np.nan] * 3]).T
+    assert at_edge(curves, np.array([1e-3, 1, 10])).tolist() == [True, True, False, False, False]
+    assert at_edge(curves, np.array([0, 1, 10])).tolist() == [False, True, False, False, False]

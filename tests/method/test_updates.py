@@ -1,0 +1,58 @@
+import numpy as np
+import pytest
+
+from pbdw_dist import InputError
+from pbdw_dist.method.geometry import Points
+from pbdw_dist.method.kernels import KERNELS
+from pbdw_dist.method.updates import parse_update
+
+
+@pytest.mark.parametrize(
+    ("text", "at_a_quarter"),
+    [
+        ("imq", (16 / 17) ** 2),
+        ("imq(power=1,scale=2)", 0.8),
+        ("csrbf", 0.5**4 * 3),
+        ("csrbf(scale=5)", 0),
+        ("gaussian(scale=4)", np.exp(-1)),
+        ("matern(nu=0.5,scale=4)", np.exp(-1)),
+        ("matern(nu=1.5,scale=4)", (1 + 3**0.5) * np.exp(-(3**0.5))),
+        ("matern(scale=4)", (1 + 5**0.5 + 5 / 3) * np.exp(-(5**0.5))),
+        ("matern(nu=3.5,scale=4)", (1 + 7**0.5 + 14 / 5 + 7**1.5 / 15) * np.exp(-(7**0.5))),
+    ],
+)
+def test_a_kernel_takes_its_closed_form_relative_to_the_longest_side(text, at_a_quarter):
+    line = Points(np.linspace(100, 108, 5)[:, None], 1)
+    values = parse_update(text).functions(line, line.nodes[:1], 0)[:2, 0]
+    np.testing.assert_allclose(values, [1, at_a_quarter], rtol=1e-12)
+
+
+@pytest.mark.parametrize("name", KERNELS)
+def test_every_kernel_is_positive_definite_in_three_dimensions(name):
+    points = np.random.default_rng(0).uniform(size=(30, 3))
+    assert np.linalg.eigvalsh(parse_update(name).matrix(points, points, 1.0))[0] > 0
+
+
+def test_spellings_of_one_update_are_the_same():
+    assert parse_update("IMQ( scale = 1.0, power=2, norm=H1 )") == parse_update("imq")
+    assert str(parse_update("imq()")) == str(parse_update("imq(scale=1e0)"))
+    assert str(parse_update("imq(scale=auto)")) != str(parse_update("imq"))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("imqq", "Did you mean 'imq'"),
+        ("imq(scal=2)", "Did you mean 'scale'"),
+        ("imq(scale=-1)", "positive"),
+        ("imq(scale=nan)", "positive"),
+        ("imq(scale=1,scale=2)", "Cannot read"),
+        ("imq(2)", "Cannot read"),
+        ("imq(norm=l2)", "'h1' or 'native'"),
+        ("riesz", "needs a width"),
+        ("variational(norm=native)", "takes none"),
+    ],
+)
+def test_a_bad_update_says_how_to_write_it(text, message):
+    with pytest.raises(InputError, match=message):
+        parse_update(text)
