@@ -46,8 +46,9 @@ class Acoustics:
         for _ in range(_REFINEMENTS):
             field += solve(residual)
             residual = load - matrix @ field
-            if (misfit := np.linalg.norm(residual) / np.linalg.norm(load)) < 1e-10:
+            misfit = abs(residual).max()
+            if misfit <= 1e-14 * abs(matrix.diagonal() * field).max():  # round-off
                 break
-        if not misfit < 1e-6:
+        if not misfit <= 1e-6 * abs(load).max():
             raise failure
         return field

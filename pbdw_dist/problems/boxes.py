@@ -19,7 +19,7 @@ class BoxTree:
     @classmethod
     def around(cls, low: np.ndarray, high: np.ndarray) -> "BoxTree":
         """The tree over boxes with these corners (c, d)."""
-        leaves = _spatial_order((low + high) / 2)
+        leaves = spatial_order((low + high) / 2)
         boxes = np.vstack([np.hstack([low, -high]), np.full(2 * low.shape[1], np.inf)])[leaves]
         levels: list[np.ndarray] = []
         while not levels or len(boxes) > 1:
@@ -38,7 +38,7 @@ class BoxTree:
         return rows, self.leaves[boxes]
 
 
-def _spatial_order(centres: np.ndarray) -> np.ndarray:
+def spatial_order(centres: np.ndarray) -> np.ndarray:
     """Box numbers, halved again and again across the longest side; −1 pads them to 2ⁿ."""
     count, d = centres.shape
     size = 1 << (count - 1).bit_length()

@@ -43,7 +43,12 @@ def factorise(matrix: sparse.sparray, order: np.ndarray, pivot: float = 1e-3) ->
     """
     permuted = sparse.csr_array(matrix)[order].tocsc()[:, order]
     factors = splu(
-        permuted, permc_spec="NATURAL", diag_pivot_thresh=pivot, options={"SymmetricMode": True}
+        permuted,
+        permc_spec="NATURAL",
+        diag_pivot_thresh=pivot,
+        relax=1,  # padded supernodes and wide panels cost a quarter more time on 2D meshes
+        panel_size=8,
+        options={"SymmetricMode": True},
     )
     back = np.argsort(order)
     return lambda loads: factors.solve(loads[order])[back]

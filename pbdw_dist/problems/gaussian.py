@@ -61,7 +61,7 @@ def _integrate(block: Cells, shapes: np.ndarray) -> np.ndarray:
 
 def _apply_rule(block: Cells, shapes: np.ndarray, size: float) -> np.ndarray:
     """One Gauss rule on cells with edges up to `size` widths, for an error of about 1e-6."""
-    count = ceil(1.01 + 0.5 * size + 1.2 * size**0.5 + block.element.order / 2)
+    count = ceil(1.01 + 0.6 * size + 1.35 * size**0.5 + block.element.order / 2)
     rule = gauss_rule(block.element, count + (not block.affine))
     loads = np.empty(shapes.shape[:2])
     step = max(_BATCH // len(rule.weights), 1)

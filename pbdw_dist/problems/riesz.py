@@ -2,12 +2,14 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import cg
+from scipy.sparse.linalg import LinearOperator, cg
 
 from pbdw_dist.errors import PbdwError
+from pbdw_dist.problems.boxes import spatial_order
 from pbdw_dist.problems.factorise import Solve, dissection_order, factorise, saddle_order
 
 _COLUMNS = 32  # right-hand sides per pass through the factors; more fall out of the cache
+_CLUSTER = 64  # nodes to a coarse unknown
 
 
 def riesz_map(
@@ -15,15 +17,18 @@ def riesz_map(
     pinned: np.ndarray,
     constraint: sparse.csr_array | None = None,
     *,
-    iterative: bool = False,
+    nodes: np.ndarray | None = None,
 ) -> Solve:
-    """A function from real loads (rows, k) to their representers. `pinned` masks rows."""
+    """A function from real loads (rows, k) to their representers. `pinned` masks rows.
+
+    Given the rows' `nodes`, it iterates, which is slower than factors but takes little memory.
+    """
     free = np.flatnonzero(~pinned)
     matrix = gram[free][:, free]
     if constraint is not None:
         solve = _constrained(matrix, constraint[:, free])
-    elif iterative:
-        solve = _conjugate_gradients(matrix)
+    elif nodes is not None:
+        solve = _conjugate_gradients(matrix, nodes[free])
     else:
         solve = factorise(matrix, dissection_order(matrix), pivot=0)
 
@@ -59,11 +64,24 @@ def _constrained(matrix: sparse.csr_array, constraint: sparse.csr_array) -> Solv
     return solve
 
 
-def _conjugate_gradients(matrix: sparse.csr_array) -> Solve:
-    jacobi = sparse.diags_array(1 / matrix.diagonal())
+def _two_levels(matrix: sparse.csr_array, nodes: np.ndarray) -> LinearOperator:
+    """Jacobi's preconditioner, plus an exact solve for fields that are constant on clusters."""
+    order = spatial_order(nodes)
+    (slots,) = np.nonzero(order >= 0)
+    _, clusters = np.unique(slots // _CLUSTER, return_inverse=True)
+    gather = sparse.csr_array((np.ones(len(slots)), (clusters, order[slots])))
+    coarse = gather @ matrix @ gather.T
+    solve, diagonal = factorise(coarse, dissection_order(coarse), pivot=0), matrix.diagonal()
+    return LinearOperator(
+        matrix.shape, lambda r: r / diagonal + gather.T @ solve(gather @ r), dtype=float
+    )
+
+
+def _conjugate_gradients(matrix: sparse.csr_array, nodes: np.ndarray) -> Solve:
+    preconditioner = _two_levels(matrix, nodes)
 
     def solve_one(load: np.ndarray) -> np.ndarray:
-        field, failed = cg(matrix, load, rtol=1e-11, M=jacobi, maxiter=50_000)
+        field, failed = cg(matrix, load, rtol=1e-11, M=preconditioner, maxiter=50_000)
         if failed:
             raise PbdwError(
                 "The Riesz map did not converge on this mesh, whose cells may be very stretched. "

@@ -175,8 +175,8 @@ class Space:
         if self.constraint is not None:
             return riesz_map(self.gram, np.repeat(self.pinned, self.components), self.constraint)
         solid = self.domain is not None and self.domain.dimension == 3
-        large = len(self.nodes) > _LARGEST_FACTORISED_SOLID
-        return riesz_map(self._scalar_gram, self.pinned, iterative=solid and large)
+        iterate = solid and len(self.nodes) > _LARGEST_FACTORISED_SOLID
+        return riesz_map(self._scalar_gram, self.pinned, nodes=self.nodes if iterate else None)
 
     def _per_component(self, matrix: sparse.csr_array) -> sparse.csr_array:
         if self.components == 1:
