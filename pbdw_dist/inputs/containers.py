@@ -172,18 +172,17 @@ def _hdf5_entry(path: Path, name: str, dataset: Any) -> Entry | None:
 def _zarr_entries(path: Path) -> dict[str, Entry]:
     import zarr
 
+    # zarr allows a pickle codec only in arrays of objects, and those are left out below.
     root = zarr.open(zarr.storage.LocalStore(path, read_only=True), mode="r")
     members = [("", root)] if isinstance(root, zarr.Array) else root.members(max_depth=None)
     return {
-        name: Entry(item.shape, partial(_open_zarr_array, path, item))
+        name: Entry(item.shape, partial(_open_zarr_array, item))
         for name, item in members
         if isinstance(item, zarr.Array) and item.dtype.kind in _NUMBERS
     }
 
 
-def _open_zarr_array(path: Path, item: Any) -> LazyArray:
-    if "pickle" in repr((item.filters, item.compressors, item.serializer)).lower():
-        raise InputError(f"{path} holds pickled data, which is never read. Save plain numbers.")
+def _open_zarr_array(item: Any) -> LazyArray:
     attributes = dict(item.attrs)
     # xarray keeps the fill value in zarr's own field in format 2, and encoded in format 3.
     if "_ARRAY_DIMENSIONS" in attributes and item.metadata.fill_value is not None:

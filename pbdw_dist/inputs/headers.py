@@ -9,7 +9,7 @@ from pbdw_dist.inputs.numerals import BLANKS, is_number
 
 _UNIT = re.compile(r"(.+?)\s*(?:\((.*)\)|\[(.*)\]|\s/\s*(\S+)|\sin\s(\S+))")
 _BARE_UNIT = re.compile(
-    r"[(\[].*[)\]]|%|°[CFK]?|deg ?[CF]?|[nµμumcdkhM]?(m|s|K|Pa|bar|V|A|N|W|g|Hz)(/[sm]\S?)?"
+    r"[(\[].*[)\]]|-|%|°[CFK]?|deg ?[CF]?|[nµμumcdkhM]?(m|s|K|Pa|bar|V|A|N|W|g|Hz)(/[sm]\S?)?"
     r"|C|F|h|min|sec|in|ft|psi|dB"
 )
 
@@ -54,8 +54,9 @@ def find_layout(rows: list[list[str]], known: Callable[[str], bool], spaced: boo
     header = headings[top]
     units = [split_unit(heading)[1] for heading in header]
     start = top + 1
-    if start < len(rows) and _is_units(rows[start]):
-        below = [cell.strip("()[]") for cell in rows[start]] + [""] * len(header)
+    # A lone `A` before blank cells is a label, and not the ampere.
+    if start < len(rows) and _is_units(rows[start]) and len(rows[start]) >= min(2, len(header)):
+        below = [cell.strip("()[]-") for cell in rows[start]] + [""] * len(header)
         units = [own or stated for own, stated in zip(units, below, strict=False)]
         start += 1
     return Layout(tuple(header), tuple(units), start, len(header))
@@ -82,7 +83,8 @@ def _known_header(
         or not all(known(cell) for cell in headings[first] if is_number(cell))
     ):
         scores[first] = 0
-    return max(range(len(scores)), key=lambda i: (scores[i], i)) if any(scores) else None
+    best = max(range(len(scores)), key=lambda i: (scores[i], i))
+    return headings.index(headings[best]) if scores[best] else None
 
 
 def _header_above(
@@ -105,11 +107,7 @@ def _is_numbers(cells: list[str]) -> bool:
 
 
 def _is_units(cells: list[str]) -> bool:
-    filled = [cell for cell in cells if cell.lower() not in BLANKS]
-    # A lone `A` before blank cells is a label, and not the ampere.
-    return any(cell.lower() not in BLANKS for cell in cells[1:] or cells) and all(
-        _BARE_UNIT.fullmatch(cell) and not is_number(cell) for cell in filled
-    )
+    return all(_BARE_UNIT.fullmatch(cell) and not is_number(cell) for cell in cells if cell)
 
 
 def _headings(cells: list[str], spaced: bool) -> list[str]:

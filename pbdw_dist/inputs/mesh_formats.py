@@ -15,6 +15,7 @@ from pbdw_dist.inputs.files import reading, require_file
 # These readers wait for ever for the next line of a file that is cut short.
 _TEXT_STREAMS = ("abaqus", "avsucd", "nastran", "off", "permas", "su2", "tecplot")
 _BYTE_STREAMS = ("ansys", "mdpa", "ply")
+_POINT_CLOUDS = ("vtu", "vtk", "ply", "obj", "off")
 _LOSSES = ("cannot handle", "not closed", "corrupt")
 _STDERR = threading.Lock()
 
@@ -38,6 +39,8 @@ def read_with_meshio(path: Path) -> Any:
         remark = " ".join(remarks.getvalue().split())
         if any(loss in remark for loss in _LOSSES):
             raise ValueError(remark.removeprefix("Warning: "))
+        if not mesh.cells and name not in _POINT_CLOUDS:
+            raise EOFError("it has no cells")
     return mesh
 
 
@@ -61,6 +64,8 @@ def _check_parts(path: Path, name: str) -> None:
             with part.open("rb") as lines:
                 if all(line.strip()[:1] in (b"", b"#") for line in lines):
                     raise InputError(f"{part} holds only comments. Export it again.")
+    if name == "wkt" and (text := path.read_bytes()).count(b"(") != text.count(b")"):
+        raise EOFError("it ends too early")  # on which meshio's pattern would search for ever
     if name == "vtu":
         with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
             # meshio would keep the cells of the last piece only.

@@ -8,7 +8,7 @@ from typing import Literal
 
 BLANKS = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "--", "—"})
 
-_TIDY = str.maketrans("−–’\u00a0\u202f\u2009dDE", "--'   eee")
+_TIDY = str.maketrans("−–－．’\u00a0\u202f\u2009dDE", "---.'   eee")
 _PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?")
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\2\d{3})*)(?:(?!\2)([.,])(\d*))?")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")

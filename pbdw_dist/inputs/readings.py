@@ -19,6 +19,7 @@ _LABEL = re.compile(
     r"|#|t|nr?|no\.?|id|row|index|label|name|case|run|sample|step|iteration|frame|snapshot|seconds"
     r"|unnamed: \d+|(elapsed[ _]?)?(date|time|zeit|datum).*"
 )
+_NOTES = re.compile(r"(note|remark|comment|description)s?")
 _FIX = "Leave it blank to go without this sensor in that row."
 
 
@@ -120,20 +121,24 @@ def _match_columns(
     labels: list[int] = []
     columns: dict[int, int] = {}
     matched = [_slot(heading, slots) for heading in table.header]
-    unmatched = [fold(name) for slot, name in enumerate(wanted) if slot not in set(matched)]
+    unmatched = [fold(wanted[slot]) for slot in sorted({*range(len(wanted))} - {*matched})]
     for column, (heading, slot) in enumerate(zip(table.header, matched, strict=True)):
         if slot in columns:
             raise InputError(f"{table.path} has two columns for {wanted[slot]!r}. Remove one.")
         if slot is not None:
             columns[slot] = column
-        elif not heading and _is_empty(table, column):
+        elif _NOTES.fullmatch(fold(heading)) or (not heading and _is_empty(table, column)):
             continue
         elif _is_label(heading, column, list(slots), unmatched):
             labels.append(column)
         else:
             raise InputError(
                 f"{table.path}: column {column + 1}, {heading!r}, names no sensor. "
-                + suggest(heading, [wanted[slots[name]] for name in unmatched] or wanted)
+                + (
+                    suggest(heading, [wanted[slots[name]] for name in unmatched])
+                    if unmatched
+                    else "Every sensor has its column already, so remove this one."
+                )
             )
     if not columns:
         raise InputError(f"{table.path} has no column for any sensor. {suggest('', wanted)}")

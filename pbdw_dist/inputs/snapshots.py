@@ -56,7 +56,7 @@ class Snapshots:
 
     def __getitem__(self, i: int) -> np.ndarray:
         stack, local, values = self._read(i)
-        if at := find_marker(values if self._used is None else values[self._used]):
+        if at := find_marker(self._that_matter(values)):
             row = at[0] if self._used is None else int(self._used[at[0]])
             place = f" ({stack.cell(local, row, at[1])})" if stack.cell else ""
             raise InputError(
@@ -64,6 +64,8 @@ class Snapshots:
                 f"{place} {describe_marker(values[row, at[1]])}. "
                 "Fill it in, or leave this snapshot out with `select`."
             )
+        if self._used is not None:
+            values[~np.isfinite(values)] = 0
         return values
 
     def where(self, i: int) -> str:
@@ -76,7 +78,7 @@ class Snapshots:
         """The relative rounding of the values as saved, judged by a few snapshots."""
         read = [self._read(i) for i in sorted({0, len(self) // 2, len(self) - 1})]
         # Pooled, since a first snapshot is often a round constant.
-        values = np.concatenate([values for _, _, values in read])
+        values = np.concatenate([self._that_matter(values) for _, _, values in read])
         return max(relative_rounding(values, s.dtype, s.fewest_digits, s.step) for s, _, _ in read)
 
     def _locate(self, i: int) -> tuple[_Part, int]:
@@ -97,10 +99,10 @@ class Snapshots:
                 f"{stack.where(local)} has {count}{found}, but {self.where(0)} has {expected}. "
                 "Save the whole series alike."
             )
-        values = np.zeros(saved.shape, dtype=complex if self.is_complex else float)
-        rows = slice(None) if self._used is None else self._used
-        values[rows] = saved[rows]
-        return stack, local, values
+        return stack, local, saved.astype(complex if self.is_complex else float, order="C")
+
+    def _that_matter(self, values: np.ndarray) -> np.ndarray:
+        return values if self._used is None else values[self._used]
 
 
 def open_snapshots(
@@ -108,8 +110,8 @@ def open_snapshots(
 ) -> Snapshots:
     """Open a file, a pattern of files or a .pvd.
 
-    `used` picks, by mask or by number, the nodes that matter. The others may hold anything, and
-    read as zero. It has no bearing on cell data.
+    `used` picks, by mask or by number, the nodes that matter: by default, those in a cell. The
+    others may hold anything; what is not finite reads as zero. It has no bearing on cell data.
     """
     paths = series_files(source)
 
@@ -128,7 +130,15 @@ def open_snapshots(
         cheap = is_container(path) or path.suffix.lower() in xdmf.SUFFIXES
         counts = [1] if one_each and not cheap else [found.count for found in stacks(path)]
         parts += [_Part(path, n, partial(stack, path, number)) for number, n in enumerate(counts)]
-    return Snapshots(parts, None if used is None else np.arange(len(mesh.points))[used])
+    return Snapshots(parts, _used_nodes(mesh, used))
+
+
+def _used_nodes(mesh: Mesh, used: np.ndarray | None) -> np.ndarray | None:
+    """The numbers of the nodes that matter, or None if all do."""
+    matters = np.full(len(mesh.points), used is None and not mesh.cells)
+    for nodes in [block for _, block in mesh.cells] if used is None else [used]:
+        matters[nodes] = True
+    return None if matters.all() else np.flatnonzero(matters)
 
 
 def _kind(at: str, components: int, is_complex: bool) -> str:

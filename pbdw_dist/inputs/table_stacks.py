@@ -182,6 +182,9 @@ def _order_by_coordinates(grid: _Grid, mesh: Mesh, at: At) -> np.ndarray | slice
     if not axes:
         return None
     found = np.column_stack([grid.column(roles.index(_XYZ[axis])).real for axis in axes])
+    if len(blank := np.argwhere(~np.isfinite(found))):
+        place = grid.place(blank[0][0], roles.index(_XYZ[axes[blank[0][1]]]))
+        raise InputError(f"{grid.table.path}, {place}: there is no coordinate. Fill it in.")
     wanted = locations(mesh, at)
     spanned = np.flatnonzero(np.ptp(wanted, axis=0) > 0)
     for chosen in (axes, spanned):

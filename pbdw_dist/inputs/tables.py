@@ -19,6 +19,7 @@ _SAMPLE_ROWS = 200
 _SAMPLE_CELLS = 20_000
 _BLOCK_CELLS = 200_000
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_TOTAL = re.compile(r"(grand |sub)?totals?:?|sum(me)?:?", re.IGNORECASE)
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
@@ -96,6 +97,11 @@ class Table:
         line, cells = row
         if line < self.first_line or is_comment(cells):
             return False
+        if _TOTAL.fullmatch(cells[0]):
+            raise InputError(
+                f"{self.path}, row {line}: {cells[0]!r} looks like a sum of the other rows. "
+                "Remove the row, or rename it if it is data."
+            )
         # Files joined end to end repeat their header.
         repeats = self.header and cells[0] == self.header[0] and tuple(cells) == self.header
         return not repeats or all(map(is_number, cells))
@@ -115,7 +121,7 @@ class Table:
         else:
             fix = "Remove the extra cells, or give their columns a heading."
         raise InputError(
-            f"{self.path}, row {line}: it has {len(cells)} cells, but the "
+            f"{self.path}, row {line}: its count of cells is {len(cells)}, but the "
             f"{'header' if self.header else 'first row'} has {self.width}. {fix}"
         )
 

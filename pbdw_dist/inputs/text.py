@@ -1,6 +1,8 @@
 """Decode text files as editors and spreadsheets save them."""
 
 import codecs
+import locale
+import re
 from pathlib import Path
 from typing import TextIO
 
@@ -16,6 +18,8 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _WIDE = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
+# Bytes that cp1252 lacks, whole words outside ASCII, and accents in UTF-8.
+_NOT_WESTERN = re.compile(rb"[\x81\x8d\x8f\x90\x9d]|[\xa1-\xfe]{4}|[\xc2\xc3][\x80-\xbf]")
 
 
 def read_text(path: Path) -> str:
@@ -39,7 +43,23 @@ def _encoding(path: Path) -> str:
             return encoding
     if b"\0" in start:
         return _unmarked_wide_encoding(path, start)
-    return next((name for name in ("utf-8", "cp1252") if _decodes(path, name)), "latin-1")
+    return "utf-8" if _decodes(path, "utf-8") else _code_page(path)
+
+
+def _code_page(path: Path) -> str:
+    """Nothing in a file names its code page, so take only one that is likely to be right."""
+    # On Windows, this is the one in which the user's own programs save.
+    own = locale.getencoding()
+    if own.startswith("cp") and _decodes(path, own):
+        return own
+    with path.open("rb") as lines:
+        for number, line in enumerate(lines, 1):
+            if not line.isascii() and _NOT_WESTERN.search(line):
+                raise InputError(
+                    f"{path} is neither all UTF-8 nor in the Western European code page: see "
+                    f"line {number}. Save it as UTF-8."
+                )
+    return "cp1252"
 
 
 def _unmarked_wide_encoding(path: Path, start: bytes) -> str:
