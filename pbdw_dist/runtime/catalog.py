@@ -52,24 +52,16 @@ def status(workspace: Workspace, study_id: str) -> Status:
 def _status(workspace: Workspace, study_id: str, entry: Entry | None) -> Status | None:
     if (header := workspace.header(study_id)) is None:
         return None
-    try:
-        stored = Status(
-            id=study_id,
-            # With no entry, nothing here will ever finish it: it was copied from elsewhere.
-            state="interrupted" if header["state"] in ("queued", "running") else header["state"],
-            problem=header["study"]["problem"]["kind"],
-            size=header["bytes"],
-            created=datetime.fromisoformat(header["provenance"]["created"]).timestamp(),
-            **{
-                key: header[key]
-                for key in ("name", "title", "done", "total", "estimates", "seconds")
-            },
-        )
-    except (LookupError, TypeError, ValueError):
-        raise DamagedError(
-            f"{study_id}/zarr.json is damaged. Remove the study, and run it again."
-        ) from None
-    if entry is None:
+    stored = Status(
+        id=study_id,
+        # With no entry, nothing here will ever finish it: it was copied from elsewhere.
+        state="interrupted" if header["state"] in ("queued", "running") else header["state"],
+        problem=header["study"]["problem"]["kind"],
+        size=header["bytes"],
+        created=datetime.fromisoformat(header["provenance"]["created"]).timestamp(),
+        **{key: header[key] for key in ("name", "title", "done", "total", "estimates", "seconds")},
+    )
+    if entry is None or (entry.state, stored.state) == ("cancelled", "done"):
         return stored
     queued = replace(stored, state=entry.state, priority=entry.priority, cause=entry.cause)
     if (progress := entry.progress) is None:

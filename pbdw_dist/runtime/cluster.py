@@ -1,7 +1,7 @@
 """Getting a Dask client: an embedded local cluster, a running scheduler, or a cluster file."""
 
+import inspect
 import logging
-import os
 import pkgutil
 import sys
 from collections.abc import Iterator
@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pbdw_dist.errors import InputError, PbdwError
-from pbdw_dist.store.files import explained
+from pbdw_dist.runtime.dask_log import logged_to
+from pbdw_dist.runtime.interrupts import shielded
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -36,74 +37,129 @@ class ClusterChoice:
 
 
 @contextmanager
-def connect(choice: ClusterChoice, logs: Path) -> Iterator["Client"]:
+def connect(choice: ClusterChoice, logs: Path, scaled: bool = True) -> Iterator["Client"]:
     """A cluster that is started here ends here. Dask's own messages go to a log file."""
     from distributed import Client
 
     with ExitStack() as stack:
-        stack.enter_context(_logged_to(logs / "dask.log"))
+        stack.enter_context(logged_to(logs / "dask.log"))
         target: Any = choice.scheduler
         if target is None:
             stack.enter_context(_main_hidden())
-            target = _from_file(Path(choice.file), stack) if choice.file else _local(choice, stack)
+            file = choice.file
+            target = _from_file(Path(file), stack, scaled) if file else _local(choice, stack)
         try:
             client = Client(
                 target, timeout=CONNECT_SECONDS if choice.scheduler else 60, set_as_default=False
             )
-        except (OSError, ValueError, TypeError, RuntimeError) as error:
+        except Exception as error:
             raise InputError(
-                f"Cannot reach the Dask scheduler at {choice.scheduler or target}: {error}. Check "
-                "that it runs, its address (tcp://HOST:PORT), and for tls:// Dask's TLS settings."
+                f"Cannot reach the Dask scheduler at {choice.scheduler or target}: "
+                f"{str(error) or 'no answer'}. Check that it runs, its address (tcp://HOST:PORT), "
+                "and for tls:// Dask's TLS settings."
             ) from None
-        stack.callback(_close, client)
+        stack.callback(_close, client, 2)
         yield client
+
+
+def check_cluster(choice: ClusterChoice, logs: Path) -> None:
+    """Raise now what `connect` would raise later, without asking a batch system for jobs."""
+    if choice.scheduler or choice.file:
+        with connect(choice, logs, scaled=False):
+            pass
 
 
 def _local(choice: ClusterChoice, stack: ExitStack) -> Any:
     from dask.system import CPU_COUNT
     from distributed import LocalCluster
 
-    cluster = LocalCluster(
-        n_workers=choice.workers or min(CPU_COUNT, MOST_DEFAULT_WORKERS),
-        threads_per_worker=1,
-        # Tasks return almost nothing, so Dask has nothing to spill, and a limit could only stall.
-        memory_limit=0,
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",
-        scheduler_kwargs={"dashboard": False},
-        silence_logs=logging.CRITICAL,
-        preload=["pbdw_dist.runtime.local_worker"],
-    )
-    stack.callback(_close, cluster)
+    with shielded():
+        try:
+            cluster = LocalCluster(
+                n_workers=choice.workers or min(CPU_COUNT, MOST_DEFAULT_WORKERS),
+                threads_per_worker=1,
+                # Tasks return almost nothing, so there is nothing to spill: a limit only stalls.
+                memory_limit=0,
+                host="127.0.0.1",
+                dashboard_address="127.0.0.1:0",
+                scheduler_kwargs={"dashboard": False},
+                silence_logs=logging.CRITICAL,
+            )
+        except Exception as error:
+            raise PbdwError(
+                f"The local workers did not start: {error.__cause__ or error}. Check that the "
+                "temporary folder ($TMPDIR) is writable and has room, or use fewer workers."
+            ) from None
+        stack.callback(_close, cluster)
+        stack.callback(_stop_workers, cluster)
     return cluster
 
 
-def _from_file(path: Path, stack: ExitStack) -> Any:
+def _stop_workers(cluster: Any) -> None:
+    """Dask would give a busy worker five seconds, to finish work that nobody waits for."""
+    import asyncio
+
+    async def stop() -> None:
+        closing = (nanny.close(timeout=1) for nanny in cluster.workers.values())
+        await asyncio.gather(*closing, return_exceptions=True)
+
+    with suppress(TimeoutError):
+        cluster.sync(stop, callback_timeout=5)
+
+
+def _from_file(path: Path, stack: ExitStack, scaled: bool) -> Any:
     from pbdw_dist.runtime.cluster_file import read_cluster_file
 
     spec = read_cluster_file(path)
     name = getattr(spec, "class")
     try:
-        cluster = pkgutil.resolve_name(name)(**spec.options)
+        cluster = _cluster_class(path, name)(**spec.options)
         stack.callback(_close, cluster)
-        if spec.adapt:
+        if scaled and (spec.workers or spec.adapt):
+            _scale(cluster, spec.workers or max(spec.adapt.minimum, 1))
+        if scaled and spec.adapt:
             cluster.adapt(minimum=spec.adapt.minimum, maximum=spec.adapt.maximum)
-        elif spec.workers:
-            cluster.scale(spec.workers)
-    except (ImportError, AttributeError) as error:
-        extra = next((extra for module, extra in EXTRAS.items() if module in str(error)), None)
-        fix = f'Install the extra: pip install ".[{extra}]".' if extra else "Check `class`."
-        raise InputError(f"{path.name}: cannot load {name}: {error}. {fix}") from None
+    except InputError:
+        raise
     except (TypeError, ValueError) as error:
         raise InputError(f"{path.name}: {name} refused its options: {error}") from None
     except Exception as error:
-        raise PbdwError(f"{path.name}: the cluster did not start: {error!r}") from None
+        cause = f"{error.__cause__ or error}".strip()
+        raise PbdwError(f"{path.name}: the cluster did not start: {cause}{_extra(cause)}") from None
     return cluster
 
 
-def _close(resource: Any) -> None:
+def _cluster_class(path: Path, name: str) -> Any:
+    try:
+        return pkgutil.resolve_name(name)
+    except (ImportError, AttributeError, ValueError) as error:
+        fix = _extra(str(error)) or ". Check `class`."
+        raise InputError(f"{path.name}: cannot load {name}: {error}{fix}") from None
+
+
+def _extra(cause: str) -> str:
+    missing = (
+        extra
+        for module, extra in EXTRAS.items()
+        if f"named '{module}'" in cause or f"`{module}`" in cause
+    )
+    return "".join(f'. Install the extra: pip install ".[{extra}]".' for extra in missing)
+
+
+def _scale(cluster: Any, workers: int) -> None:
+    """Wait until the jobs are submitted: left to itself, Dask only logs a refusal."""
+
+    async def submitted() -> None:
+        await cluster
+
+    cluster.scale(workers)
+    if inspect.isawaitable(cluster):
+        cluster.sync(submitted)
+
+
+def _close(resource: Any, seconds: float = 15) -> None:
     with suppress(Exception):  # what cannot be closed is gone already
-        resource.close(timeout=15)
+        resource.close(timeout=seconds)
 
 
 @contextmanager
@@ -119,23 +175,3 @@ def _main_hidden() -> Iterator[None]:
         yield
     finally:
         main.__spec__ = spec
-
-
-@contextmanager
-def _logged_to(path: Path) -> Iterator[None]:
-    with explained(path.parent):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        handler = logging.FileHandler(path, encoding="utf-8", delay=True)
-    handler.setLevel(logging.WARNING)
-    handler.setFormatter(logging.Formatter(f"%(asctime)s {os.getpid()} %(name)s %(message)s"))
-    loggers = [logging.getLogger(name) for name in ("distributed", "tornado", "asyncio")]
-    before = [(logger.handlers, logger.propagate) for logger in loggers]
-    for logger in loggers:
-        logger.handlers, logger.propagate = [handler], False
-    try:
-        yield
-    finally:
-        for logger, state in zip(loggers, before, strict=True):
-            logger.handlers, logger.propagate = state
-        with suppress(OSError):
-            handler.close()

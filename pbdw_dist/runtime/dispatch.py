@@ -6,7 +6,7 @@ import queue
 import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from distributed import Client, Future, KilledWorker
@@ -15,6 +15,7 @@ from pbdw_dist.errors import PbdwError
 from pbdw_dist.runtime.protocol import FINGERPRINT, Failure, Job, entry_point
 
 Call = tuple[Any, ...]  # a task's name, then its arguments
+ANSWER_SECONDS = 60  # a scheduler that is silent for this long counts as gone
 
 
 class ClusterLost(PbdwError):
@@ -41,6 +42,17 @@ class Dispatcher:
     def threads(self) -> int:
         return sum(self._look().values())
 
+    @contextmanager
+    def steps(self, stepped: Callable[[], None]) -> Iterator[None]:
+        """Hear of each step that a long task takes."""
+        self._look()
+        self._client.subscribe_topic(self._job.marker, lambda event: stepped())
+        try:
+            yield
+        finally:
+            with suppress(Exception):  # the scheduler may be gone
+                self._client.unsubscribe_topic(self._job.marker)
+
     def run(self, calls: Iterable[Call]) -> Iterator[tuple[Call, Any]]:
         """Each call with its result or its Failure, as they finish."""
         waiting = iter(calls)
@@ -56,9 +68,16 @@ class Dispatcher:
                 if not flying:
                     return
                 self._poll()
-                with suppress(queue.Empty):
+                try:
                     future = landed.get(timeout=0.2)
-                    yield flying.pop(future), self._result(future)
+                    result = self._result(future)
+                except queue.Empty:
+                    continue
+                except TimeoutError:  # the result died with its worker, and is computed again
+                    future.add_done_callback(landed.put)
+                    continue
+                future.release()
+                yield flying.pop(future), result
         finally:
             for future in flying:
                 future.release()
@@ -74,11 +93,13 @@ class Dispatcher:
 
     def _result(self, future: Future) -> Any:
         try:
-            answer = future.result()
+            answer = future.result(timeout=ANSWER_SECONDS if future.done() else 0.2)
+        except TimeoutError:
+            raise
         except KilledWorker:
             return Failure(
-                "A task killed several workers in a row, most often by running out of memory. "
-                "Use fewer workers on each machine, or give them more memory."
+                "Several workers in a row died on the same task, most often for lack of memory. "
+                "Use fewer workers on each machine, or give them more memory or time."
             )
         except Exception as error:
             if future.status != "error":
@@ -88,8 +109,6 @@ class Dispatcher:
                 "versions of Python, Dask and pbdw-dist.",
                 fatal=True,
             )
-        finally:
-            future.release()
         return Failure(answer, fatal=True) if isinstance(answer, str) else pickle.loads(answer)
 
     def _look(self) -> dict[str, int]:
@@ -97,7 +116,7 @@ class Dispatcher:
             raise ClusterLost
         if time.monotonic() - self._asked > 1:
             try:
-                self._threads = self._client.nthreads()
+                self._threads = self._client.nthreads(callback_timeout=ANSWER_SECONDS)
             except Exception as error:
                 raise ClusterLost from error
             self._asked = time.monotonic()

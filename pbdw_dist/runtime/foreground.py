@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING
 
-from pbdw_dist.runtime.manage import state_of, submit
+from pbdw_dist.runtime.manage import retitle, state_of, submit
 from pbdw_dist.runtime.progress import Counts, Outcome, Watcher
 from pbdw_dist.runtime.queue import Queue
 from pbdw_dist.runtime.session import run_claimed
@@ -36,6 +36,7 @@ def run_study(
                 path = workspace.open(study_id).path
                 return Outcome(study_id, entry.state, path, Counts(), Counts(), entry.cause)
         if state_of(workspace, loaded) == "done":
+            retitle(workspace, loaded)
             stored = workspace.open(study_id)
             if summaries_are_sound(stored):
                 for note in stored.attrs["notes"]:

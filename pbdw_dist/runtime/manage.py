@@ -13,28 +13,38 @@ if TYPE_CHECKING:
 
 
 def state_of(workspace: Workspace, loaded: "Loaded") -> str | None:
-    """The state of this study in the store, if it is there. Its title is brought up to date."""
+    """The state of this study, if it is in the store and its header is sound."""
     try:
         if workspace.header(loaded.id) is None:
             return None
-        found = status(workspace, loaded.id)
+        workspace.open(loaded.id).check_settings()
+        return status(workspace, loaded.id).state
     except DamagedError:
         return None
-    if found.title != loaded.study.title and found.state != "running":
+
+
+def retitle(workspace: Workspace, loaded: "Loaded") -> None:
+    """The title is no part of the id, so the latest one counts."""
+    header = workspace.header(loaded.id)
+    if header and header["title"] != loaded.study.title:
         changes = {"title": loaded.study.title, "source": loaded.source}
         update_header(workspace.files, study_folder(loaded.id), **changes)
-    return found.state
 
 
 def submit(workspace: Workspace, loaded: "Loaded", priority: int | None = None) -> str:
     """Queue a study unless it is done. The same study twice is one study."""
     from pbdw_dist.store.create import copy_inputs, create_study
 
-    if state_of(workspace, loaded) != "done":
-        copy_inputs(workspace.files, study_folder(loaded.id), loaded)
-        if state_of(workspace, loaded) is None:
-            create_study(workspace.files, study_folder(loaded.id), loaded)
-        Queue(workspace).add(loaded.id, priority)
+    queue, files, folder = Queue(workspace), workspace.files, study_folder(loaded.id)
+    with queue.editing():
+        state = state_of(workspace, loaded)
+        if state not in (None, "running"):
+            retitle(workspace, loaded)
+        if state != "done":
+            copy_inputs(files, folder, loaded)
+            if state is None:
+                create_study(files, folder, loaded)
+            queue.add(loaded.id, priority, again=state not in ("queued", "running"))
     return loaded.id
 
 
@@ -42,20 +52,29 @@ def resume(workspace: Workspace, study_id: str, priority: int | None = None) -> 
     """Queue a study again. Its run checks every chunk, and computes what is missing or damaged."""
     from pbdw_dist.runtime.session import runnable
 
-    runnable(workspace.open(study_id))
-    Queue(workspace).add(study_id, priority)
+    with (queue := Queue(workspace)).editing():
+        runnable(workspace.open(study_id))
+        queue.add(study_id, priority)
 
 
 def cancel(workspace: Workspace, study_id: str) -> None:
     """Stop a study and keep what is finished. A runner notices within about a second."""
     if (state := status(workspace, study_id).state) in ("done", "failed"):
         raise InputError(f"{study_id} is {state}, so there is nothing to cancel.")
-    if not Queue(workspace).cancel(study_id):
-        update_header(workspace.files, study_folder(study_id), state="cancelled")
+    if (queue := Queue(workspace)).cancel(study_id):
+        return
+    with queue.editing():
+        if (entry := queue.entries().get(study_id)) and entry.state != "cancelled":
+            return  # resumed meanwhile
+        if (workspace.header(study_id) or {}).get("state") == "done":
+            queue.remove(study_id)  # it has just finished, or was only to be checked
+        else:
+            update_header(workspace.files, study_folder(study_id), state="cancelled")
 
 
 def remove(workspace: Workspace, study_id: str) -> None:
     folder = study_folder(study_id)
-    Queue(workspace).remove(study_id)
-    workspace.files.delete(f"runs/{study_id}")
-    workspace.files.delete(folder)
+    with (queue := Queue(workspace)).editing():
+        queue.remove(study_id)
+        workspace.files.delete(f"runs/{study_id}")
+        workspace.files.delete(folder)

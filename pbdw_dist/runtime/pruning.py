@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from pbdw_dist.errors import PbdwError
 from pbdw_dist.runtime.catalog import statuses
+from pbdw_dist.runtime.queue import Queue
 from pbdw_dist.store.workspace import Workspace
 
 
@@ -40,7 +41,8 @@ def cached(workspace: Workspace) -> list[Cached]:
 
 def prune(workspace: Workspace) -> list[Cached]:
     """Remove what no unfinished study needs. Finished studies hold all that they need."""
-    spare = [each for each in cached(workspace) if not each.needed]
-    for each in spare:
-        workspace.files.delete(f"cache/{each.key}")
+    with Queue(workspace).editing():  # a study being submitted has inputs here, and no header yet
+        spare = [each for each in cached(workspace) if not each.needed]
+        for each in spare:
+            workspace.files.delete(f"cache/{each.key}")
     return spare

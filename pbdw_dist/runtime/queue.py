@@ -5,6 +5,7 @@ there is no heartbeat to go stale. SQLite keeps its default rollback journal, as
 memory that network file systems lack.
 """
 
+import hashlib
 import json
 import sqlite3
 from collections.abc import Iterator
@@ -54,19 +55,25 @@ class Queue:
 
     def entries(self) -> dict[str, Entry]:
         """By id, in the order in which they will run."""
-        if not self._path.exists():
+        if self._is_blank():
             return {}
         with self._transaction() as database:
             return self._entries(database)
 
-    def add(self, study_id: str, priority: int | None = None) -> None:
-        """Queue a study. One that waits or runs already keeps its place."""
+    def add(self, study_id: str, priority: int | None = None, again: bool = True) -> None:
+        """Queue a study. One that waits or runs already keeps its place.
+
+        Without `again`, a study that has left the queue since the caller looked stays finished.
+        """
         with self._transaction() as database:
             entry = self._entries(database, study_id).get(study_id)
+            if entry is None and not again:
+                return
             if priority is None:
                 priority = entry.priority if entry else 0
-            if entry and entry.state in ("queued", "running"):
-                self._set(database, study_id, priority=priority, cancel=0)
+            if entry and entry.state in (*RUNNABLE, "running"):
+                state = "running" if entry.state == "running" else "queued"
+                self._set(database, study_id, state=state, priority=priority, cause=None, cancel=0)
                 return
             database.execute(
                 "REPLACE INTO studies (store, id, state, priority, progress) "
@@ -87,12 +94,15 @@ class Queue:
         """Record the progress, and say whether the study was cancelled meanwhile."""
         with self._transaction() as database:
             self._set(database, study_id, progress=_encoded(progress))
-            query = "SELECT cancel FROM studies WHERE store = ? AND id = ?"
-            return database.execute(query, (self._store, study_id)).fetchone() != (0,)
+            return self._is_cancelled(database, study_id)
 
-    def finish(self, study_id: str, state: str, cause: str | None) -> None:
+    def finish(self, study_id: str, state: str, cause: str | None, whole: bool = False) -> None:
+        """End a run. Cancelling the check of a `whole` study leaves it done."""
         with self._transaction() as database:
-            if state == "done":
+            if state in ("cancelled", "interrupted"):  # the user's last word counts
+                stopped = "queued" if state == "cancelled" else state
+                state = "cancelled" if self._is_cancelled(database, study_id) else stopped
+            if state == "done" or (whole and state == "cancelled"):
                 self._drop(database, study_id)
             else:
                 self._set(database, study_id, state=state, cause=cause, cancel=0, progress=None)
@@ -104,7 +114,7 @@ class Queue:
             if entry and entry.state == "running":
                 self._set(database, study_id, cancel=1)
                 return True
-            self._set(database, study_id, state="cancelled")
+            self._set(database, study_id, state="cancelled", cause=None)
             return False
 
     def remove(self, study_id: str) -> None:
@@ -116,12 +126,33 @@ class Queue:
 
     def waiting_elsewhere(self) -> list[str]:
         """The other stores for which studies are queued in this workspace."""
-        if not self._path.exists():
+        if self._is_blank():
             return []
         with self._transaction() as database:
             query = "SELECT DISTINCT store FROM studies WHERE store != ? AND state = 'queued'"
             stores = database.execute(query, (self._store,))
             return [store or str(self._root / "store") for (store,) in stores]
+
+    @contextmanager
+    def editing(self) -> Iterator[None]:
+        """Changes that span the store and the queue take turns. Runners do not wait for them."""
+        from filelock import FileLock
+
+        with explained(self._root):
+            (lock := FileLock(self._root / "locks" / "editing")).acquire()
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def _is_blank(self) -> bool:
+        """An empty file is what a full disk leaves of a first write."""
+        with explained(self._root):
+            return not self._path.exists() or self._path.stat().st_size == 0
+
+    def _is_cancelled(self, database: sqlite3.Connection, study_id: str) -> bool:
+        query = "SELECT cancel FROM studies WHERE store = ? AND id = ?"
+        return database.execute(query, (self._store, study_id)).fetchone() != (0,)
 
     def _entries(self, database: sqlite3.Connection, only: str | None = None) -> dict[str, Entry]:
         """Locks are tried only inside a transaction, so a look never spoils another's claim."""
@@ -148,8 +179,9 @@ class Queue:
     def _acquire(self, study_id: str) -> "BaseFileLock | None":
         from filelock import FileLock, Timeout
 
+        name = hashlib.sha256(json.dumps([self._store, study_id]).encode()).hexdigest()[:32]
         with explained(self._root):
-            lock = FileLock(self._root / "locks" / f"{study_id}.lock", thread_local=False)
+            lock = FileLock(self._root / "locks" / name, thread_local=False)
             try:
                 lock.acquire(blocking=False)
             except Timeout:

@@ -49,7 +49,7 @@ class Runner:
         watcher: Watcher,
         checkpoint: Callable[[Progress], None],
     ) -> None:
-        self._stored, self._plan, self._client = stored, stored.plan, client
+        self._stored, self._plan = stored, stored.plan
         self._watcher, self._checkpoint = watcher, checkpoint
         self._run_folder = f"runs/{stored.id}/{uuid.uuid4().hex}"
         self._job = Job(stored.files.url, stored.folder, f"{self._run_folder}/marker")
@@ -61,6 +61,7 @@ class Runner:
         self._swept_all = False
         self.computed, self.reused = Counts(), Counts()
         self.failures: list[Failure] = []
+        self.has_holes = False  # a block failed, and NaN was stored in its place
 
     @property
     def blocks_done(self) -> int:
@@ -70,17 +71,15 @@ class Runner:
 
     def run(self) -> None:
         files = self._stored.files
+        files.delete(f"runs/{self._stored.id}")  # which stops the tasks of a runner that was killed
         files.write(self._job.marker, b"running")
-        self._client.subscribe_topic(self._job.marker, lambda event: self._stage.advance())
         try:
-            with suppress(_Fatal):
+            with suppress(_Fatal), self._dispatcher.steps(lambda: self._stage.advance()):
                 self._solve()
                 self._sweep(self._place())
         finally:
             with suppress(PbdwError):
                 files.delete(self._run_folder)
-            with suppress(Exception):  # the scheduler may be gone
-                self._client.unsubscribe_topic(self._job.marker)
             self._pages.flush()
 
     def _solve(self) -> None:
@@ -126,6 +125,7 @@ class Runner:
                     swept.computed + swept.reused, plan.seconds(tile), swept.computed > 0
                 )
                 if swept.failure:
+                    self.has_holes = True
                     self._fail(swept.failure)
                 (tallies := parts[tile.set, tile.run])[tile.part] = swept.tally
                 if len(tallies) == plan.parts:

@@ -8,12 +8,13 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
 
 from pbdw_dist.errors import PbdwError
-from pbdw_dist.runtime.cluster import ClusterChoice, connect
+from pbdw_dist.runtime.cluster import ClusterChoice, check_cluster, connect
+from pbdw_dist.runtime.interrupts import EXIT_CODE, exit_on_interrupt
 from pbdw_dist.runtime.progress import Outcome, Silent, Watcher
 from pbdw_dist.runtime.queue import RUNNABLE, Queue
 from pbdw_dist.store.files import explained
@@ -21,6 +22,7 @@ from pbdw_dist.store.workspace import Workspace
 
 POLL_SECONDS = 0.5
 RESTART_SECONDS = 5.0
+STOP_SECONDS = 20.0
 
 
 def work(
@@ -32,13 +34,18 @@ def work(
 ) -> None:
     """The cluster lives only while there is work, so an idle queue holds no batch jobs."""
     queue = Queue(workspace)
+    if not _has_work(queue):
+        check_cluster(cluster, workspace.logs)
     while True:
-        if any(entry.state in RUNNABLE for entry in queue.entries().values()):
+        if _has_work(queue):
             _drain(workspace, cluster, watcher, finished)
-        elif until_empty:
+        if until_empty and not _has_work(queue):
             return
-        else:
-            time.sleep(POLL_SECONDS)
+        time.sleep(POLL_SECONDS)
+
+
+def _has_work(queue: Queue) -> bool:
+    return any(entry.state in RUNNABLE for entry in queue.entries().values())
 
 
 def _drain(
@@ -66,10 +73,7 @@ def _drain(
 @contextmanager
 def queue_process(workspace: Workspace, cluster: ClusterChoice) -> Iterator[None]:
     """Run the queue in a child process, which is restarted if it dies and ends with this one."""
-    if cluster.file:
-        from pbdw_dist.runtime.cluster_file import read_cluster_file
-
-        read_cluster_file(Path(cluster.file))
+    check_cluster(cluster, workspace.logs)
     settings = json.dumps([str(workspace.root), workspace.store, asdict(cluster)])
     with explained(workspace.root):
         workspace.logs.mkdir(parents=True, exist_ok=True)
@@ -90,7 +94,7 @@ def queue_process(workspace: Workspace, cluster: ClusterChoice) -> Iterator[None
     finally:
         stopping.set()
         os.close(held)
-        supervisor.join(20)
+        supervisor.join(STOP_SECONDS + 5)
         os.close(lifeline)
         log.close()
 
@@ -98,15 +102,16 @@ def queue_process(workspace: Workspace, cluster: ClusterChoice) -> Iterator[None
 def _child(settings: str) -> None:
     def watch_parent() -> None:
         os.read(0, 1)  # returns when the parent's end of the pipe closes, however the parent ends
-        signal.raise_signal(signal.SIGINT)
+        os.kill(os.getpid(), signal.SIGINT)
+        time.sleep(STOP_SECONDS)
+        os._exit(EXIT_CODE)
 
     def log(outcome: Outcome) -> None:
         print(time.ctime(), outcome.id, outcome.state, outcome.cause or "", flush=True)
 
-    signal.signal(signal.SIGINT, signal.default_int_handler)
-    threading.Thread(target=watch_parent, daemon=True).start()
     root, store, cluster = json.loads(settings)
-    with suppress(KeyboardInterrupt):
+    with exit_on_interrupt():
+        threading.Thread(target=watch_parent, daemon=True).start()
         try:
             work(Workspace(Path(root), store), ClusterChoice(**cluster), Silent(), log)
         except PbdwError as error:

@@ -1,22 +1,25 @@
 """Running a claimed study, and recording how it ended in both the store and the queue."""
 
 import time
+import traceback
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from pbdw_dist.errors import InputError, PbdwError
+from pbdw_dist.errors import DamagedError, InputError, PbdwError
 from pbdw_dist.runtime.progress import Counts, Outcome, Progress, Watcher
+from pbdw_dist.runtime.protocol import Failure
 from pbdw_dist.runtime.queue import Queue
 from pbdw_dist.store.create import now
 from pbdw_dist.store.header import update_header
 from pbdw_dist.store.stored import StoredStudy
-from pbdw_dist.store.workspace import Workspace
+from pbdw_dist.store.workspace import Workspace, study_folder
 from pbdw_dist.study.model import REVISION
+from pbdw_dist.study.variables import SUMMARY
 
 if TYPE_CHECKING:
     from distributed import Client
 
-    from pbdw_dist.runtime.protocol import Failure
+    from pbdw_dist.runtime.runner import Runner
 
 
 def runnable(stored: StoredStudy) -> StoredStudy:
@@ -25,6 +28,7 @@ def runnable(stored: StoredStudy) -> StoredStudy:
             f"{stored.id} was computed by another revision of the numerics, and new blocks would "
             "not match it. It still opens. Run its file again for a new study."
         )
+    stored.check_settings()
     return stored
 
 
@@ -39,53 +43,66 @@ def run_claimed(workspace: Workspace, study_id: str, client: "Client", watcher: 
         if queue.report(study_id, progress):
             raise Cancelled
 
+    runner, whole = None, False
+    state, cause, failures = "interrupted", None, []
     try:
         stored = runnable(workspace.open(study_id))
-    except PbdwError as error:
-        queue.finish(study_id, "failed", str(error))
-        return Outcome(study_id, "failed", "", Counts(), Counts(), str(error))
-    runner = Runner(stored, client, watcher, checkpoint)
-
-    def record(state: str) -> None:
-        attrs = stored.attrs
-        finished = {"finished": now()} if state == "done" else {}
-        update_header(
-            stored.files,
-            stored.folder,
-            state=state,
-            done=runner.blocks_done,
-            seconds=round(attrs["seconds"] + time.monotonic() - started, 2),
-            bytes=stored.files.size(stored.folder),
-            provenance=attrs["provenance"] | finished,
-        )
-
-    state, cause = "interrupted", None
-    try:
-        update_header(stored.files, stored.folder, state="running")
-        runner.run()
-        if runner.failures:
-            state, cause = "failed", _cause(workspace, study_id, runner.failures)
-        else:
-            record("done")
+        # A finished study that is being checked stays finished, however the check ends.
+        if not (whole := _is_whole(stored)):
+            update_header(stored.files, stored.folder, state="running")
+        (runner := Runner(stored, client, watcher, checkpoint)).run()
+        if not (failures := runner.failures):
+            stored.files.tidy(stored.folder)
+            _record(stored, runner, "done", started)
             state = "done"
     except Cancelled:
         state = "cancelled"
     except ClusterLost as error:
         cause = str(error)
     except PbdwError as error:
-        state, cause = "failed", str(error)
+        failures = [Failure(str(error))]
+    except Exception as error:  # a bug must fail this study, and not hold up the queue for ever
+        failures = [Failure(f"The run failed with {error!r}.", details=traceback.format_exc())]
     finally:
+        if failures:
+            state, cause = "failed", _cause(workspace, study_id, failures)
+        whole = whole and not (runner and runner.has_holes)
         # On a full disk neither may be written. The freed lock then tells the truth.
-        if state != "done":
+        if runner and state != "done" and not whole:
             with suppress(PbdwError):
-                record(state)
+                _record(stored, runner, state, started)
         with suppress(PbdwError):
-            queue.finish(study_id, state, cause)
-    bad_input = state == "failed" and any(failure.bad_input for failure in runner.failures)
-    return Outcome(study_id, state, stored.path, runner.computed, runner.reused, cause, bad_input)
+            queue.finish(study_id, state, cause, whole)
+    counts = (runner.computed, runner.reused) if runner else (Counts(), Counts())
+    path = f"{workspace.files.url}/{study_folder(study_id)}"
+    return Outcome(study_id, state, path, *counts, cause, any(each.bad_input for each in failures))
 
 
-def _cause(workspace: Workspace, study_id: str, failures: list["Failure"]) -> str:
+def _is_whole(stored: StoredStudy) -> bool:
+    """A damaged page of summaries is refilled bit by bit, so its study is not done meanwhile."""
+    if stored.attrs["state"] != "done":
+        return False
+    try:
+        stored.dataset[list(SUMMARY)].load()
+    except DamagedError:
+        return False
+    return True
+
+
+def _record(stored: StoredStudy, runner: "Runner", state: str, started: float) -> None:
+    finished = {"finished": now()} if state == "done" else {}
+    update_header(
+        stored.files,
+        stored.folder,
+        state=state,
+        done=runner.blocks_done,
+        seconds=round(stored.attrs["seconds"] + time.monotonic() - started, 2),
+        bytes=stored.files.size(stored.folder),
+        provenance=stored.attrs["provenance"] | finished,
+    )
+
+
+def _cause(workspace: Workspace, study_id: str, failures: list[Failure]) -> str:
     cause = failures[0].cause
     if len(failures) > 1 and not failures[0].fatal:
         cause += " (Other tasks failed too.)"

@@ -15,7 +15,7 @@ from pbdw_dist.errors import InputError, PbdwError
 from pbdw_dist.runtime.offline import Offline
 from pbdw_dist.runtime.protocol import Failure, Job, Lender, Prepared, Swept
 from pbdw_dist.store.chunks import Tiles
-from pbdw_dist.store.files import StoreError, open_files
+from pbdw_dist.store.files import Files, StoreError, open_files
 from pbdw_dist.store.stored import StoredStudy
 from pbdw_dist.study.block import Observed, Values, compute_block, truth_numbers
 from pbdw_dist.study.checks import check_fit
@@ -34,7 +34,10 @@ class _Run:
     def check_wanted(self) -> None:
         """The runner removes its marker when it stops, which ends the tasks still under way."""
         if self.offline.stored.files.read(self.job.marker) is None:
-            raise StoreError("The run's marker has left the store: was the store moved or removed?")
+            raise StoreError(
+                "The run's marker has left the store. Either the store was moved or removed, or "
+                "a runner of another workspace has taken this study over."
+            )
 
 
 def perform(name: str, job: Job, *arguments: Any) -> Any:
@@ -44,7 +47,7 @@ def perform(name: str, job: Job, *arguments: Any) -> Any:
         run = _open(job)
         run.check_wanted()
         return TASKS[name](run, *arguments)
-    except Exception as error:
+    except (Exception, SystemExit) as error:  # an exit in a user's code would end the worker
         return _failure(error)
 
 
@@ -57,21 +60,29 @@ def _one_blas_thread() -> None:
 @lru_cache(1)
 def _open(job: Job) -> _Run:
     """Only a store that shows this run's marker is the runner's store."""
-    files = open_files(job.store)
-    deadline = time.monotonic() + 3  # a network file system may be slow to show a new file
-    while files.read(job.marker) is None:
-        if time.monotonic() > deadline:
-            raise StoreError(
-                f"The worker {get_worker().address} cannot see the store {job.store}. Put the "
-                "store where all machines find it under one name: --store with a shared folder, "
-                "or --store s3://… with the same AWS_* variables on the workers."
-            )
-        time.sleep(0.5)
+    try:
+        files = open_files(job.store)
+        _await_marker(files, job)
+    except PbdwError as error:
+        raise StoreError(
+            f"The worker {get_worker().address} cannot see the store {job.store}. {error}"
+        ) from None
     stored = StoredStudy(files, job.folder)
     return _Run(job, Offline(stored), Tiles(stored), truth_numbers(stored.study))
 
 
-def _failure(error: Exception, where: str = "") -> Failure:
+def _await_marker(files: Files, job: Job) -> None:
+    deadline = time.monotonic() + 3  # a network file system may be slow to show a new file
+    while files.read(job.marker) is None:
+        if time.monotonic() > deadline:
+            raise StoreError(
+                "Put the store where all machines find it under one name: --store with a shared "
+                "folder, or --store s3://… with the same AWS_* variables on the workers."
+            )
+        time.sleep(0.5)
+
+
+def _failure(error: BaseException, where: str = "") -> Failure:
     if isinstance(error, InputError):
         return Failure(str(error.with_key()), fatal=True, bad_input=True)
     if isinstance(error, PbdwError):
@@ -93,7 +104,7 @@ def solve(run: _Run, chain: list[Parameters]) -> int | Failure:
     for parameters in chain:
         try:
             field, solved = run.offline.snapshot(parameters, field)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             return _failure(error, f"The solve at {describe(parameters)}")
         count += solved
         _step(run)
@@ -117,8 +128,11 @@ def _step(run: _Run) -> None:
     run.check_wanted()
 
 
-def place(run: _Run, index: SetIndex) -> Values:
-    sensor_set = run.offline.sensor_set(index)
+def place(run: _Run, index: SetIndex) -> Values | Failure:
+    try:
+        sensor_set = run.offline.sensor_set(index)
+    except Exception as error:
+        return _failure(error, f"The sensor set {run.offline.plan.choice(index)}")
     return {"sensors": sensor_set.points, "switch": np.array(sensor_set.switch)}
 
 

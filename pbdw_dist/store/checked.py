@@ -7,6 +7,7 @@ from zarr.storage import WrapperStore
 
 from pbdw_dist.errors import PbdwError
 from pbdw_dist.store.sealed import unseal
+from pbdw_dist.study.variables import SUMMARY, block_variables
 
 if TYPE_CHECKING:
     from pbdw_dist.store.stored import StoredStudy
@@ -29,7 +30,7 @@ def open_checked(study: "StoredStudy") -> xarray.Dataset:
     store = _Checked(study.files.zarr_store(study.folder))
     store.study = study
     try:
-        return xarray.open_dataset(
+        dataset = xarray.open_dataset(
             store,  # type: ignore[arg-type]
             engine="zarr",
             zarr_format=3,
@@ -41,3 +42,8 @@ def open_checked(study: "StoredStudy") -> xarray.Dataset:
         raise
     except (ValueError, LookupError, TypeError) as error:
         raise study.damage("The metadata") from error
+    if study.attrs["state"] == "done":
+        for name in (*block_variables(study.plan), *SUMMARY):
+            if name not in dataset:
+                raise study.damage(f"{name}/zarr.json")
+    return dataset

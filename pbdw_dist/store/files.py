@@ -5,7 +5,7 @@ import os
 import shutil
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -23,7 +23,8 @@ class Files(Protocol):
 
     def read(self, key: str) -> bytes | None: ...
 
-    def write(self, key: str, data: bytes) -> None: ...
+    def write(self, key: str, data: bytes, durable: bool = False) -> None:
+        """A power cut may empty a file that is not `durable`, which its checksum then shows."""
 
     def folders(self, key: str) -> list[str]:
         """The names of the folders directly below."""
@@ -33,6 +34,9 @@ class Files(Protocol):
 
     def delete(self, key: str) -> None:
         """Remove a folder with all that is in it."""
+
+    def tidy(self, key: str) -> None:
+        """Remove what killed writers left in and below a folder."""
 
     def zarr_store(self, key: str) -> Any:
         """A folder as a read-only zarr store."""
@@ -60,13 +64,17 @@ class LocalFiles:
             except (FileNotFoundError, NotADirectoryError):
                 return None
 
-    def write(self, key: str, data: bytes) -> None:
+    def write(self, key: str, data: bytes, durable: bool = False) -> None:
         path = self._root / key
         partial = path.with_name(f".{path.name}.{uuid.uuid4().hex}.partial")
         with explained(self.url):
             path.parent.mkdir(parents=True, exist_ok=True)
             try:
-                partial.write_bytes(data)
+                with partial.open("wb") as file:
+                    file.write(data)
+                    if durable:
+                        file.flush()
+                        os.fsync(file.fileno())
                 partial.replace(path)
             finally:
                 partial.unlink(missing_ok=True)
@@ -80,7 +88,9 @@ class LocalFiles:
     def size(self, key: str) -> int:
         total = 0
         for folder, _, names in os.walk(self._root / key):
-            total += sum(Path(folder, name).stat().st_size for name in names if name[0] != ".")
+            for name in names:
+                with suppress(OSError):  # renamed or removed since it was listed
+                    total += Path(folder, name).stat().st_size
         return total
 
     def delete(self, key: str) -> None:
@@ -90,6 +100,11 @@ class LocalFiles:
                 path.unlink()
             elif path.exists():
                 shutil.rmtree(path)
+
+    def tidy(self, key: str) -> None:
+        with explained(self.url):
+            for partial in (self._root / key).rglob(".*.partial"):
+                partial.unlink(missing_ok=True)
 
     def zarr_store(self, key: str) -> Any:
         from zarr.storage import LocalStore

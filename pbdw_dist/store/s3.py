@@ -41,7 +41,7 @@ class S3Files:
             except FileNotFoundError:
                 return None
 
-    def write(self, key: str, data: bytes) -> None:
+    def write(self, key: str, data: bytes, durable: bool = False) -> None:
         with self._explained():
             self._store.put(key, data)
 
@@ -59,6 +59,9 @@ class S3Files:
             for page in self._store.list(key, chunk_size=1000):
                 self._store.delete([entry["path"] for entry in page])
 
+    def tidy(self, key: str) -> None:
+        """An object appears only once it is whole, so a killed writer leaves none."""
+
     def zarr_store(self, key: str) -> Any:
         from zarr.storage import ObjectStore
 
@@ -68,7 +71,7 @@ class S3Files:
     def _explained(self) -> Iterator[None]:
         try:
             yield
-        except (BaseError, OSError) as error:
+        except (BaseError, OSError, ValueError) as error:
             raise StoreError(
                 f"Cannot use {self.url}: {str(error).splitlines()[0]:.300}. Check that the bucket "
                 "exists, and AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY, AWS_REGION and "

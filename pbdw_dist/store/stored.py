@@ -10,7 +10,7 @@ import numpy as np
 from pbdw_dist.errors import DamagedError, InputError
 from pbdw_dist.problems.space import Space
 from pbdw_dist.store.files import Files, open_files
-from pbdw_dist.store.header import read_header
+from pbdw_dist.store.header import header_damage, read_header
 from pbdw_dist.store.sealed import unpack
 from pbdw_dist.store.workspace import Place, Workspace
 from pbdw_dist.study.model import REVISION, Study
@@ -58,11 +58,17 @@ class StoredStudy:
 
     @cached_property
     def study(self) -> Study:
-        return Study.model_validate(self.attrs["study"] | {"title": self.attrs["title"]})
+        try:
+            return Study.model_validate(self.attrs["study"] | {"title": self.attrs["title"]})
+        except ValueError:
+            raise header_damage(self.id) from None
 
     @cached_property
     def plan(self) -> Plan:
-        return Plan(self.study, Tiling(**self.attrs["tiling"]))
+        try:
+            return Plan(self.study, Tiling(**self.attrs["tiling"]))
+        except (TypeError, ArithmeticError):
+            raise header_damage(self.id) from None
 
     @cached_property
     def dataset(self) -> "xarray.Dataset":
@@ -78,6 +84,11 @@ class StoredStudy:
     @cached_property
     def sites(self) -> Sites:
         return Sites(self._record(SITES_FILE, dict[str, Listed]), dict(self.study.sensors.region))
+
+    def check_settings(self) -> None:
+        """The id is a hash of the settings, and so their checksum, within one revision."""
+        if self.plan.study.id != self.attrs["id"]:
+            raise header_damage(self.id)
 
     def damage(self, key: str) -> DamagedError:
         return DamagedError(
