@@ -1,17 +1,15 @@
 """What the two Helmholtz problems share: solving (a·K + b·M) u = f for many a and b."""
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
+from functools import cached_property
 
 import numpy as np
 import skfem
+from scipy import sparse
 
 from pbdw_dist.errors import PbdwError
-from pbdw_dist.problems.factorise import dissection_order, factorise
+from pbdw_dist.problems.factorise import dissection_order, factorise_ordered, reorder
 from pbdw_dist.problems.space import Space
-
-if TYPE_CHECKING:
-    from scipy import sparse
 
 _REFINEMENTS = 4
 
@@ -21,7 +19,6 @@ class Acoustics:
 
     def __init__(self, mesh: skfem.Mesh, element: skfem.Element, intorder: int) -> None:
         self._basis = skfem.Basis(mesh, element, intorder=intorder)
-        self._order: np.ndarray | None = None
         self.space = Space.from_basis(self._basis)
         self.operators: list[sparse.csr_array] = [self.space.scalar_stiffness, self.space.mass]
 
@@ -31,24 +28,38 @@ class Acoustics:
         return skfem.LinearForm(lambda v, _: values * v).assemble(self._basis)
 
     def solve(self, weights: Sequence[complex], load: np.ndarray, mu: float) -> np.ndarray:
-        if self._order is None:
-            self._order = dissection_order(self.space.mass)
-        matrix = weights[0] * self.operators[0] + weights[1] * self.operators[1]
-        failure = PbdwError(
-            f"The solve at mu = {mu:g} has a large residual: its matrix is singular to working "
-            "precision. Choose a mu nearer the training range."
-        )
-        try:
-            solve = factorise(matrix, self._order)
-        except RuntimeError:
-            raise failure from None
-        field, residual = np.zeros(len(load), dtype=complex), load.astype(complex)
-        for _ in range(_REFINEMENTS):
-            field += solve(residual)
-            residual = load - matrix @ field
-            misfit = abs(residual).max()
-            if misfit <= 1e-14 * abs(matrix.diagonal() * field).max():  # round-off
-                break
-        if not misfit <= 1e-6 * abs(load).max():
-            raise failure
+        order, both = self._ordered
+        entries = weights[0] * both.data.real + weights[1] * both.data.imag
+        matrix = sparse.csc_array((entries, both.indices, both.indptr), shape=both.shape)
+        # Wide panels pay only on the large dense blocks of a 3D factorisation.
+        solution = _checked_solve(matrix, load[order], panel=20 if len(self.space.axes) == 3 else 1)
+        if solution is None:
+            raise PbdwError(
+                f"The solve at mu = {mu:g} has a large residual: its matrix is singular to "
+                "working precision. Choose a mu nearer the training range."
+            )
+        field = np.empty_like(solution)
+        field[order] = solution
         return field
+
+    @cached_property
+    def _ordered(self) -> tuple[np.ndarray, sparse.csc_array]:
+        """The unknowns' order, and K + iM in it, so that both matrices have one pattern."""
+        both = self.operators[0] + 1j * self.operators[1]
+        order = dissection_order(both)
+        return order, reorder(both, order)
+
+
+def _checked_solve(matrix: sparse.csc_array, load: np.ndarray, panel: int) -> np.ndarray | None:
+    """The solution, refined if relaxed pivoting cost digits; None if the matrix is singular."""
+    try:
+        solve = factorise_ordered(matrix, pivot=1e-3, panel=panel)
+    except RuntimeError:
+        return None
+    field, residual = np.zeros(len(load), dtype=complex), load.astype(complex)
+    for _ in range(_REFINEMENTS):
+        field += solve(residual)
+        residual = load - matrix @ field
+        if abs(residual).max() <= 1e-14 * abs(matrix.diagonal() * field).max():  # round-off
+            break
+    return field if abs(residual).max() <= 1e-6 * abs(load).max() else None

@@ -35,20 +35,27 @@ def saddle_order(matrix: sparse.sparray, constraint: sparse.sparray) -> np.ndarr
     return np.argsort(rank, kind="stable")
 
 
-def factorise(matrix: sparse.sparray, order: np.ndarray, pivot: float = 1e-3) -> Solve:
-    """A solver for one or many right-hand sides.
+def factorise(matrix: sparse.sparray, order: np.ndarray, pivot: float) -> Solve:
+    """A solver for one or many right-hand sides, by `factorise_ordered`."""
+    solve, back = factorise_ordered(reorder(matrix, order), pivot), np.argsort(order)
+    return lambda loads: solve(loads[order])[back]
+
+
+def reorder(matrix: sparse.sparray, order: np.ndarray) -> sparse.csc_array:
+    return sparse.csr_array(matrix)[order].tocsc()[:, order]
+
+
+def factorise_ordered(matrix: sparse.csc_array, pivot: float, panel: int = 8) -> Solve:
+    """A solver for a matrix that is already in a good order, eliminating `panel` columns at once.
 
     Rows are swapped only for a diagonal below `pivot` times its column, since swaps spoil the
     order. So unless the matrix is definite, check the residual.
     """
-    permuted = sparse.csr_array(matrix)[order].tocsc()[:, order]
-    factors = splu(
-        permuted,
+    return splu(
+        matrix,
         permc_spec="NATURAL",
         diag_pivot_thresh=pivot,
-        relax=1,  # padded supernodes and wide panels cost a quarter more time on 2D meshes
-        panel_size=8,
+        relax=1,  # padding small supernodes adds fill, and costs more than it saves
+        panel_size=panel,
         options={"SymmetricMode": True},
-    )
-    back = np.argsort(order)
-    return lambda loads: factors.solve(loads[order])[back]
+    ).solve

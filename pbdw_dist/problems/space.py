@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from skfem import CellBasis
 
 _LARGEST_FACTORISED_SOLID = 100_000  # nodes; the factors of a larger 3D mesh take gigabytes
+_FARTHEST = 1e150  # a larger coordinate overflows when squared
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -129,7 +130,7 @@ class Space:
         points = self._checked(points)
         if not 0 <= width < np.inf:
             raise InputError(f"A sensor's width must be 0 or more, not {width}.", "sweep.width")
-        if not np.isfinite(points).all():
+        if not (abs(points) < _FARTHEST).all():
             raise InputError("A sensor's coordinates must be finite numbers.")
         if width == 0 or not len(points):
             return point_values(self, points)
@@ -138,7 +139,7 @@ class Space:
     def contains(self, points: np.ndarray) -> np.ndarray:
         """Which points (m, d) lie in the domain or on its boundary, or among a cloud's nodes."""
         points = self._checked(points)
-        inside = np.isfinite(points).all(axis=1)
+        inside = (abs(points) < _FARTHEST).all(axis=1)
         finite = points[inside]
         if self.domain is None:
             inside[inside] = self._among_nodes(finite)

@@ -144,7 +144,8 @@ def test_a_cloud_takes_means_over_its_points():
         assert (space.functionals(point, width) @ space.nodes).tolist() == [[0.25, 0.5]]
     weights = np.exp(-np.square(grid - point).sum(axis=1) / 2 / 0.2**2)
     assert space.functionals(point, 0.2).toarray()[0] == pytest.approx(weights / weights.sum())
-    assert space.contains(np.array([[0.37, 0.62], [1.4, 0.5]])).tolist() == [True, False]
+    probes = np.array([[0.37, 0.62], [1.4, 0.5], [1e300, 0]])
+    assert space.contains(probes).tolist() == [True, False, False]
 
 
 SQUARE = np.array([[0, 0], [1, 0], [1, 1], [0, 1.0]])
