@@ -45,8 +45,13 @@ def find_layout(rows: list[list[str]], known: Callable[[str], bool], spaced: boo
     widths = [len(cells) for cells, is_data in zip(rows, numeric, strict=True) if is_data]
     width = max(multimode(widths or [1]))
     first = _first_data_row(rows, numeric, width)
-    headings = [_headings(cells, spaced) for cells in rows[: first + 1]]
-    top = _known_header(headings, first, known)
+    headings = [_headings(cells, spaced) for cells in rows]
+    top = _known_header(headings[: first + 1], first, known)
+    if top is None:
+        # A logger's settings, like `Rate, 10`, pass for labelled data above the real header.
+        end = next((i for i, cells in enumerate(rows) if is_number(cells[0])), len(rows))
+        later = (i for i in range(first, end) if not numeric[i] and any(map(known, headings[i])))
+        top = next(later, None)
     if top is None:
         top = _header_above(rows, headings, first, width)
     if top is None:

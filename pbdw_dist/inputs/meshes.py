@@ -10,7 +10,7 @@ from pbdw_dist.errors import InputError
 from pbdw_dist.inputs import xdmf
 from pbdw_dist.inputs.connectivity import read_connectivity
 from pbdw_dist.inputs.coordinates import check_coordinates, read_coordinates
-from pbdw_dist.inputs.mesh_formats import read_with_meshio
+from pbdw_dist.inputs.mesh_formats import mesh_formats, read_with_meshio
 
 _DIMENSIONS = (("vertex",), ("line", "curve"), ("triangle", "quad", "polygon"))
 
@@ -43,7 +43,10 @@ def read_mesh(path: Path) -> Mesh:
 
 def read_points(points: Path, connectivity: Path | None = None) -> Mesh:
     """Read coordinates, and cells that list their nodes. Without these it is a point cloud."""
-    coordinates, labels = read_coordinates(points)
+    if mesh_formats(points) and points.suffix.lower() != ".dat":
+        coordinates, labels = read_mesh(points).points, None
+    else:
+        coordinates, labels = read_coordinates(points)
     if connectivity is None:
         return Mesh(coordinates, ())
     blocks = [read_connectivity(connectivity, coordinates, labels)]

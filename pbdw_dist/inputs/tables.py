@@ -117,7 +117,7 @@ class Table:
         if short:
             fix = "If the file is not cut short, mark each missing value with an empty cell or NaN."
         elif delimiter == ",":
-            fix = "If commas are decimal marks, separate the columns by semicolons."
+            fix = "If commas are decimal marks, write points, or separate columns by semicolons."
         else:
             fix = "Remove the extra cells, or give their columns a heading."
         raise InputError(

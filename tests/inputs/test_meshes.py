@@ -55,6 +55,12 @@ def test_repeated_and_unused_nodes_keep_their_numbers(tmp_path):
     assert_array_equal(read_mesh(tmp_path / "m.vtu").points, points)
 
 
+def test_a_mesh_file_given_as_points_is_a_point_cloud(tmp_path):
+    as_meshio(square()).write(tmp_path / "m.vtu")
+    cloud = read_points(tmp_path / "m.vtu", None)
+    assert (cloud.points[:, :2].tolist(), cloud.cells) == (square().points.tolist(), ())
+
+
 def test_vertices_alone_are_a_point_cloud(tmp_path):
     meshio.Mesh(np.eye(3), [("vertex", [[0], [1], [2]])]).write(tmp_path / "m.vtu")
     assert read_mesh(tmp_path / "m.vtu").cells == ()

@@ -28,6 +28,12 @@ def test_columns_are_matched_by_name_and_blanks_are_nan(read):
     assert_array_equal(batch.values[..., 0], [[1.5, NAN, 3], [NAN, NAN, NAN]])
 
 
+@pytest.mark.parametrize("above", ["Logger,A7\nRate,10\nChannels,2", "Serial,1234,revision,2"])
+def test_a_loggers_settings_above_the_header_are_skipped(read, above):
+    (batch,) = read(f"{above}\ntime,s1,s2\n0,1,2\n", NAMES[:2])
+    assert batch.values.tolist() == [[[1], [2]]]
+
+
 def test_rows_come_in_batches_numbered_from_one(read):
     batches = read("s1,s2,s3\n" + "".join(f"{i},0,1\n" for i in range(5)), batch=2)
     assert [batch.labels for batch in batches] == [["1", "2"], ["3", "4"], ["5"]]
