@@ -139,7 +139,7 @@ class Space:
     def contains(self, points: np.ndarray) -> np.ndarray:
         """Which points (m, d) lie in the domain or on its boundary, or among a cloud's nodes."""
         points = self._checked(points)
-        inside = (abs(points) < _FARTHEST).all(axis=1)
+        inside = abs(points).max(axis=1) < _FARTHEST
         finite = points[inside]
         if self.domain is None:
             inside[inside] = self._among_nodes(finite)
