@@ -26,7 +26,7 @@ def sensors(
     stored = StoredStudy.locate(id_, workspace, store)
     point = chosen_point(stored, options.parse_at(at))
     placed = sensors_at(stored, point)
-    say(f"Sensors for {point}")
+    say(f"These are the sensors for --at '{point}'")
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(["name", *stored.dataset["axis"].values])
     for name, location in zip(placed.names.tolist(), placed.points.tolist(), strict=True):
@@ -43,7 +43,7 @@ def estimate(
     store: options.StoreOption = None,
 ) -> None:
     """Estimate whole fields from real readings."""
-    from pbdw_dist.results.estimators import chosen_point, estimator_at
+    from pbdw_dist.results.estimators import chosen_point
     from pbdw_dist.results.from_readings import estimate_file
     from pbdw_dist.store.stored import StoredStudy
 
@@ -51,10 +51,10 @@ def estimate(
         raise InputError("--out would overwrite the readings. Choose another name.")
     stored = StoredStudy.locate(id_, workspace, store)
     point = chosen_point(stored, options.parse_at(at))
-    say(f"Estimating with {point}")
+    say(f"Estimating with the sensors for --at '{point}'")
     try:
         choice: float | str = float(xi)
     except ValueError:
         choice = xi.lower()
-    report = estimate_file(estimator_at(stored, point), stored.space, readings, out, choice)
+    report = estimate_file(stored, point, readings, out, choice)
     print(printable("\n".join(report.sentences(out))))

@@ -1,7 +1,7 @@
 """A stored study's sensors and estimator, rebuilt from the store alone."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -42,6 +42,13 @@ def sensors_at(stored: StoredStudy, point: GridPoint) -> Listed:
     if placed is None or np.isnan(points := placed.sel(labels).values[: point.M]).any():
         raise InputError("These sensors are not placed yet. They appear as the study runs.")
     return stored.sites.describe(point.layout, points)
+
+
+def names_after(stored: StoredStudy, point: GridPoint) -> list[str]:
+    """The layout's further sensors, which may well be installed and logged too."""
+    if point.layout == "file":
+        return stored.sites.lists["file"].names[point.M :].tolist()
+    return sensors_at(stored, replace(point, M=stored.study.sweep.M[-1])).names[point.M :].tolist()
 
 
 def estimator_at(stored: StoredStudy, point: GridPoint) -> Estimator:

@@ -9,9 +9,10 @@ import numpy as np
 
 from pbdw_dist.errors import InputError
 from pbdw_dist.inputs.readings import read_readings
-from pbdw_dist.method.estimator import Estimator
 from pbdw_dist.problems.space import Space
+from pbdw_dist.results.estimators import GridPoint, estimator_at, names_after
 from pbdw_dist.results.field_files import write_fields
+from pbdw_dist.store.stored import StoredStudy
 
 BATCH_VALUES = 8_000_000  # of fields in memory at once
 
@@ -25,7 +26,8 @@ class Report:
     signal: float = 0.0
     scored: int = 0
     xi: Counter[float] = field(default_factory=Counter)
-    absent: tuple[str, ...] = ()
+    absent: list[str] = field(default_factory=list)
+    unused: list[str] = field(default_factory=list)
     unsolved: list[str] = field(default_factory=list)
     suspects: dict[str, str] = field(default_factory=dict)  # the first row of the first doubt
 
@@ -44,7 +46,9 @@ class Report:
         else:
             yield "There is no leave-one-out error: no reading could be spared."
         if self.absent:
-            yield f"No column was found for {_some(list(self.absent))}, so they were left out."
+            yield f"No column was found for {_some(self.absent)}, so they were left out."
+        if self.unused:
+            yield f"Sensors past M were not used: {_some(self.unused)}. Raise M with --at."
         if self.unsolved:
             yield f"Rows with too few readings, whose fields are NaN: {_some(self.unsolved)}."
         if self.suspects:
@@ -59,16 +63,18 @@ def _some(names: list[str]) -> str:
 
 
 def estimate_file(
-    estimator: Estimator, space: Space, readings: Path, out: Path, xi: float | str
+    stored: StoredStudy, point: GridPoint, readings: Path, out: Path, xi: float | str
 ) -> Report:
     """Fields are written on the user's own mesh, with NaN at nodes that are in no cell."""
+    estimator, space = estimator_at(stored, point), stored.space
     report, J = Report(), space.components
+    further = [] if readings.suffix.lower() == ".npy" else names_after(stored, point)
     components = () if J == 1 else _component_names(space)
     rows = int(np.clip(BATCH_VALUES // (len(space.node_of) * J), 1, 256))
 
     def batches() -> Iterator[tuple[list[str], np.ndarray]]:
-        for batch in read_readings(readings, estimator.names, components, rows):
-            values = batch.values if J > 1 else batch.values[..., 0]
+        for batch in read_readings(readings, [*estimator.names, *further], components, rows):
+            values = batch.values[:, : point.M] if J > 1 else batch.values[:, : point.M, 0]
             estimate = estimator.explain(values, xi)
             scored, solved = np.isfinite(estimate.misfits), np.isfinite(estimate.xi)
             for name in estimator.suspects(values):
@@ -78,7 +84,8 @@ def estimate_file(
             report.signal += float(np.sum(np.abs(values[scored]) ** 2))
             report.scored += int(scored.sum())
             report.xi.update(estimate.xi[solved].tolist())
-            report.absent = batch.absent
+            report.absent = [name for name in estimator.names if name in batch.absent]
+            report.unused = [name for name in further if name not in batch.absent]
             report.unsolved += np.array(batch.labels)[~solved].tolist()
             fields = estimate.field.reshape(len(values), -1, J)[:, space.node_of]
             fields[:, space.node_of < 0] = np.nan

@@ -1,5 +1,6 @@
 """Where sensors may go: anywhere, or only at listed candidates, or only inside a region."""
 
+import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -56,9 +57,11 @@ class Sites:
     def describe(self, layout: str, points: np.ndarray) -> Listed:
         """Placed sensors with the names and σ that the user's files give them.
 
-        A sensor that no file lists takes the sensor file's median σ.
+        A sensor that no file lists takes the sensor file's median σ, and a name that ends in a hash
+        of its location, so that readings from one layout cannot pass for those of another.
         """
-        names = np.array([f"s{rank + 1}" for rank in range(len(points))])
+        marks = (zlib.crc32(point.astype("<f8").tobytes()) % 4096 for point in points)
+        names = np.array([f"s{rank}_{mark:03x}" for rank, mark in enumerate(marks, 1)])
         file = self.lists.get("file")
         sigma = np.full(len(points), np.median(file.sigma) if file and file.sigma.size else 1.0)
         if listed := self.lists.get("file" if layout == "file" else "candidates"):

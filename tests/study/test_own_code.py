@@ -1,0 +1,64 @@
+"""A user's own problem and kernel, through a whole study."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from small_studies import square
+
+import pbdw_dist
+from pbdw_dist.results.fields import fields_at
+from pbdw_dist.store.stored import StoredStudy
+
+PAGE = (Path(__file__).parents[2] / "docs" / "problems.md").read_text(encoding="utf-8")
+
+
+def test_the_documented_problem_runs_and_an_edit_meets_no_stale_snapshot(run, tmp_path):
+    code, study = re.search(
+        r"```python\n(# plate.py.*?)```\s*```toml\n(.*?)```", PAGE, re.S
+    ).groups()
+    (tmp_path / "study.toml").write_text(
+        f"{study}[background]\nmethod = 'greedy'\n[sweep]\nM = [5, 40]"
+    )
+    (tmp_path / "plate.py").write_text(code)
+    first = run(tmp_path / "study.toml")
+    errors = first.error_l2.sel(update="variational").mean("truth").squeeze().values
+    assert errors[1] < errors[0] / 2
+    (tmp_path / "plate.py").write_text(code.replace("@ spot", "@ (2 * spot)"))
+    second = run(tmp_path / "study.toml")
+    assert second.attrs["id"] != first.attrs["id"]
+    np.testing.assert_allclose(second.truth_norm, 2 * first.truth_norm)
+
+
+def test_a_users_kernel_is_swept_and_deployed_but_never_run_by_a_viewer(
+    run, shared_workspace, tmp_path, monkeypatch
+):
+    (tmp_path / "shapes.py").write_text("def bump(r):\n    return 1 / (1 + r * r) ** 2\n")
+    monkeypatch.chdir(tmp_path)
+    data = run(
+        square(kernels={"bump": "shapes:bump"}, sweep={"update": ["imq(scale=2)", "bump(scale=2)"]})
+    )
+    np.testing.assert_allclose(data.error_l2[1], data.error_l2[0], rtol=1e-7)
+    (tmp_path / "shapes.py").unlink()
+    fields = [
+        pbdw_dist.load_estimator(
+            data.attrs["id"], at={"update": update, "M": 6}, workspace=shared_workspace
+        ).estimate(np.arange(6))
+        for update in data["update"].values
+    ]
+    np.testing.assert_allclose(*fields, rtol=1e-7)
+    stored = StoredStudy.locate(data.attrs["id"], shared_workspace, None)
+    with pytest.raises(pbdw_dist.InputError, match="author's code"):
+        fields_at(
+            stored,
+            update="bump(scale=2)",
+            N=3,
+            width=0.03,
+            layout="sgreedy",
+            M=6,
+            snr=0,
+            seed=0,
+            truth=0,
+            xi=0.0,
+        )
