@@ -138,11 +138,14 @@ def _serve(
     import webbrowser
 
     from pbdw_dashboard import addresses, server
+
     from pbdw_dist.runtime.service import queue_process
 
     def announce(address: str, token: str) -> None:
         owners = addresses.with_query(address, {"study": ids, "token": [token]})
-        print("The dashboard is at this address. Keep it to yourself. Ctrl-C stops.", file=sys.stderr)
+        print(
+            "The dashboard is at this address. Keep it to yourself. Ctrl-C stops.", file=sys.stderr
+        )
         print(owners, flush=True)
         if not no_browser:  # a browser in a terminal would not return until it is closed
             threading.Thread(target=webbrowser.open, args=(owners,), daemon=True).start()

@@ -1,0 +1,41 @@
+"""HTML from templates. Every value is escaped, so users' text stays text."""
+
+import time
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from rich.filesize import decimal
+
+from pbdw_dist.results.charts import axes
+from pbdw_dist.results.charts.parameters import PARAMETERS
+from pbdw_dist.runtime.progress import duration
+
+ASSETS = Path(__file__).parent / "assets"
+TEMPLATES = Path(__file__).parent / "templates"
+
+
+def moment(epoch: float) -> str:
+    return time.strftime("%d %b %Y, %H:%M", time.localtime(epoch)).lstrip("0")
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.3g}%" if 1e-5 <= share < 9.99 else f"{share:.2g}"
+
+
+_environment = Environment(
+    loader=FileSystemLoader([TEMPLATES, ASSETS]),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    auto_reload=False,
+)
+_environment.filters.update(
+    duration=duration, moment=moment, percent=percent, size=decimal, thousands="{:,}".format
+)
+_environment.globals.update(parameters=PARAMETERS, label=axes.label)
+
+
+def render(template: str, **values: Any) -> str:
+    return _environment.get_template(f"{template}.html").render(values).strip()

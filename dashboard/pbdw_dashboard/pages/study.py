@@ -1,0 +1,139 @@
+"""A study's page, and the comparison of several: summary, tabs, controls and charts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from pbdw_dashboard import summary
+from pbdw_dashboard.cards import Card, build_cards
+from pbdw_dashboard.library import version
+from pbdw_dashboard.pages import sharing, studies
+from pbdw_dashboard.visit import Screen, Visit
+from pbdw_dist.errors import InputError, PbdwError, suggest
+from pbdw_dist.results.charts import axes
+from pbdw_dist.results.charts.parameters import Query, format_query, last
+from pbdw_dist.results.charts.selection import Selection, carried, select
+from pbdw_dist.results.charts.view import View
+from pbdw_dist.results.charts.views import STUDY_VIEWS, VIEWS, usual_view
+from pbdw_dist.runtime import catalog
+from pbdw_dist.runtime.catalog import Status
+
+SOURCE = View("source", "Study file", topics=(), axes=())
+VIEW_NAMES = (*VIEWS, SOURCE.name)
+MOST_COMPARED = 12
+
+
+@dataclass(frozen=True)
+class _Subject:
+    """What a query comes to. `query` is its shortest form."""
+
+    statuses: Sequence[Status]
+    selection: Selection
+    target: float | None
+    query: Query
+    notices: Sequence[str]
+
+
+def screen(visit: Visit, charts: bool) -> Screen:
+    notices: list[str] = []
+    subject = _resolve(visit, notices)
+    if subject is None or (subject.selection.view.name == "compare" and len(subject.statuses) < 2):
+        return studies.screen(visit, notices)
+    selection, ids = subject.selection, subject.query["study"]
+    regions = {"head": _head(visit, subject)}
+    if visit.visitor.is_owner:
+        regions["dialog"] = sharing.dialog(visit, ids, subject.query)
+    if selection.view is SOURCE:
+        regions["body"] = visit.render("source", stored=selection.stored)
+    else:
+        regions["side"] = visit.render("controls", selection=selection, query=subject.query)
+    cards = _cards(visit, subject) if charts else ()
+    for index, card in enumerate(cards):
+        regions[f"card-{index}"] = visit.render("card", card=card, query=subject.query)
+    if not charts and selection.view.topics:
+        regions["body"] = visit.render("loading")
+    name = axes.title(selection.stored) if len(ids) == 1 else f"{len(ids)} studies"
+    return Screen(f"{selection.view.title} · {name}", subject.query, regions, cards)
+
+
+def set_control(visit: Visit, fields: Query) -> None:
+    for name, values in fields.items():
+        if (subject := _resolve(visit, [])) is None:
+            return
+        if name in subject.selection.controls or name == "target":
+            visit.go({**_frame(subject), **subject.selection.changed(name, values)})
+
+
+def _resolve(visit: Visit, notices: list[str]) -> _Subject | None:
+    if not (statuses := _statuses(visit, notices)):
+        return None
+    name = last(visit.query, "view", usual_view(len(statuses)).name)
+    if name not in VIEW_NAMES:
+        notices.append(f"There is no view {name[:60]!r}. {suggest(name, VIEW_NAMES)}")
+        name = usual_view(len(statuses)).name
+    view = VIEWS.get(name, SOURCE)
+    if "study" not in view.axes and len(statuses) > 1:
+        notices.append(f"{view.title} shows one study, so this is the first of those given.")
+        statuses = statuses[:1]
+    stored = [visit.site.library.open(status) for status in statuses]
+    selection = select(view, stored, {**visit.query, "study": ()})
+    target = summary.parse_target(last(visit.query, "target"), notices)
+    query = {
+        **selection.query(),
+        "study": [status.id for status in statuses],
+        "view": [view.name],
+        "target": [f"{target:g}"] if target else [],
+    }
+    return _Subject(statuses, selection, target, query, [*notices, *selection.notices])
+
+
+def _statuses(visit: Visit, notices: list[str]) -> list[Status]:
+    """Only the owner's ids are looked up by prefix or name, which could name other studies."""
+    workspace, found = visit.site.library.workspace, {}
+    given = visit.query.get("study", ())
+    if len(given) > MOST_COMPARED:
+        notices.append(f"Only the first {MOST_COMPARED} of {len(given)} studies are shown.")
+    for text in given[:MOST_COMPARED]:
+        try:
+            id = workspace.find(text) if visit.visitor.is_owner else text
+            found[id] = catalog.status(workspace, id)
+        except InputError as error:
+            notices.append(str(error) if visit.visitor.is_owner else f"{text} has been deleted.")
+    return list(found.values())
+
+
+def _head(visit: Visit, subject: _Subject) -> str:
+    selection, status = subject.selection, subject.statuses[0]
+    common = {"query": subject.query, "notices": subject.notices}
+    if len(subject.statuses) > 1:
+        return visit.render("compare", statuses=subject.statuses, **common)
+    try:
+        answers = summary.answers(visit.site.library.recommend(status, subject.target))
+    except (InputError, PbdwError):  # nothing is computed, or it is damaged: the charts say which
+        answers = []
+    return visit.render(
+        "study",
+        status=status,
+        stored=selection.stored,
+        answers=answers,
+        target=subject.target,
+        tabs=[(view, _tab(subject, view)) for view in (*STUDY_VIEWS, SOURCE)],
+        current=selection.view,
+        **common,
+    )
+
+
+def _tab(subject: _Subject, view: View) -> Query:
+    return {**_frame(subject), "view": [view.name], **carried(subject.selection, view)}
+
+
+def _frame(subject: _Subject) -> Query:
+    """The part of the query that is not a view's control."""
+    return {name: subject.query[name] for name in ("study", "view", "target")}
+
+
+def _cards(visit: Visit, subject: _Subject) -> Sequence[Card]:
+    """Built again only when the query or a study has changed."""
+    key = (format_query({**subject.query, "target": ()}), *map(version, subject.statuses))
+    if key not in visit.cards:
+        visit.cards = {key: build_cards(subject.selection)}
+    return visit.cards[key]

@@ -1,0 +1,68 @@
+"""Where the first M sensors of each selected layout lie."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from pbdw_dist.results.charts import axes, pictures
+from pbdw_dist.results.charts.drawing import Axis, Chart, Dots, Key, NothingToShow, Panel
+from pbdw_dist.results.charts.lines import panel_points
+from pbdw_dist.results.charts.palette import BLUE, ORANGE
+from pbdw_dist.results.charts.selection import Selection
+from pbdw_dist.results.charts.tables import read, why_empty
+
+FOR_STABILITY = Key("placed by SGreedy for stability", ORANGE, marker="diamond")
+OTHERS = Key("other sensors", BLUE, marker="circle")
+
+
+def chart(selection: Selection) -> Chart:
+    stored = selection.stored
+    names = pictures.need_domain(stored)
+    hidden = pictures.hidden_axis(stored, selection["cut"]) if len(names) == 3 else None
+    shown = [*(name for name in names if name != hidden), ""][:2]
+    points, columns, notes = panel_points(selection, selection.split("rows", "color", "facet"))
+    tables = [_sensors(selection, point) for point in points]
+    table = pd.concat(tables, ignore_index=True)
+    if table[names].isna().all(axis=None):
+        raise NothingToShow(why_empty(stored))
+    panels = [
+        _panel(selection, point, rows.dropna(), shown)
+        for point, rows in zip(points, tables, strict=True)
+    ]
+    legend = [FOR_STABILITY, OTHERS] if table["for_stability"].any() else []
+    notes += [f"Seen along {hidden}, at all depths."] * bool(hidden)
+    x, y = (Axis(name) for name in shown)
+    return Chart(table, x, y, panels, legend, notes, len(names) > 1, columns)
+
+
+def _sensors(selection: Selection, point: Mapping[str, str]) -> pd.DataFrame:
+    """One sensor set. The first random layout stands for them all."""
+    keys = {axis: point.get(axis, selection[axis]) for axis in ("update", "N", "width", "layout")}
+    if keys["layout"] == axes.RANDOM:
+        keys["layout"] = f"{axes.RANDOM}-0"
+    pinned = {axis: replace(selection.controls[axis], chosen=(key,)) for axis, key in keys.items()}
+    one = replace(selection, controls=pinned)
+    places = read(one, "sensors")
+    locations = places.values[0, 0, 0, 0, : int(selection["M"])]
+    rank, switch = np.arange(1, len(locations) + 1), read(one, "switch").item()
+    # Without a switch, β never passed tol, and SGreedy placed every sensor for stability.
+    stable = (keys["layout"] == "sgreedy") & ~(rank > switch)
+    coordinates = dict(zip(places["axis"].values.tolist(), locations.T, strict=True))
+    return pd.DataFrame({**keys, "sensor": rank, **coordinates, "for_stability": stable})
+
+
+def _panel(
+    selection: Selection, point: Mapping[str, str], rows: pd.DataFrame, shown: list[str]
+) -> Panel:
+    stored = selection.stored
+    places = rows[pictures.axis_names(stored)].to_numpy()
+    x, y = pictures.projected(stored, places, shown).T
+    tips, stable = pictures.sensor_tips(places), rows["for_stability"].to_numpy()
+    dots = [
+        Dots(x[~stable], y[~stable], tips[~stable], BLUE, BLUE, size=5),
+        Dots(x[stable], y[stable], tips[stable], ORANGE, ORANGE, "diamond", 10),
+    ]
+    title = selection.caption(point) + " (the first)" * (point.get("layout") == axes.RANDOM)
+    return Panel(title, pictures.boundary(stored, shown), dots=dots)
