@@ -10,6 +10,7 @@ from pbdw_dist.inputs.sensors import read_sensors
 from pbdw_dist.method.updates import RieszUpdate
 from pbdw_dist.problems.space import Space
 from pbdw_dist.study import limits
+from pbdw_dist.study.model import digest
 from pbdw_dist.study.plan import Plan
 from pbdw_dist.study.sites import Listed, Sites
 
@@ -68,6 +69,6 @@ def check_fit(plan: Plan, space: Space, sites: Sites) -> list[str]:
             "A point value is not bounded in H¹, so at width 0 the variational update, β and the "
             "Lebesgue constant depend on the mesh."
         )
-    if any(truth in plan.study.training_parameters for truth in plan.study.truths[:100]):
+    if {*map(digest, plan.study.truths)} & {*map(digest, plan.study.training_parameters)}:
         notes.append("Some true fields are also training snapshots, which flatters their errors.")
     return notes

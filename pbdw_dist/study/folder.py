@@ -41,7 +41,7 @@ class Folder:
         matches = glob.glob(text, root_dir=self.path, recursive=True)  # noqa: PTH207
         for found in {named, *(self.path / match for match in matches)}:
             self._confine(text, [found])
-            self._confine(text, linked_files(found) if found.exists() else [])
+            self._confine(text, linked_files(found, within=self.path) if found.exists() else [])
         return named
 
     def code(self, target: str) -> usercode.UserCode:

@@ -195,9 +195,8 @@ def test_the_fields_of_a_grid_point_have_its_stored_error(run, shared_workspace,
     stored = reopened(run(RICH | {"noise": noise}), shared_workspace)
     mass = stored.space.mass.toarray()
     for update in stored.study.sweep.update:
-        point = dict(
-            update=update, N=3, width=0.03, layout="random-1", M=12, snr=0.05, seed=2, truth=1
-        )
+        point = {"update": update, "N": 3, "width": 0.03, "layout": "random-1", "M": 12}
+        point |= {"snr": 0.05, "seed": 2, "truth": 1}
         fields = fields_at(stored, **point, xi="loo")
         error = norm((fields.estimate - fields.truth)[:, 0], mass) / norm(fields.truth[:, 0], mass)
         assert error == pytest.approx(
