@@ -1,9 +1,9 @@
 """Getting a Dask client: an embedded local cluster, a running scheduler, or a cluster file."""
 
-import inspect
 import logging
 import pkgutil
 import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
@@ -39,8 +39,6 @@ class ClusterChoice:
 @contextmanager
 def connect(choice: ClusterChoice, logs: Path, scaled: bool = True) -> Iterator["Client"]:
     """A cluster that is started here ends here. Dask's own messages go to a log file."""
-    from distributed import Client
-
     with ExitStack() as stack:
         stack.enter_context(logged_to(logs / "dask.log"))
         target: Any = choice.scheduler
@@ -48,16 +46,7 @@ def connect(choice: ClusterChoice, logs: Path, scaled: bool = True) -> Iterator[
             stack.enter_context(_main_hidden())
             file = choice.file
             target = _from_file(Path(file), stack, scaled) if file else _local(choice, stack)
-        try:
-            client = Client(
-                target, timeout=CONNECT_SECONDS if choice.scheduler else 60, set_as_default=False
-            )
-        except Exception as error:
-            raise InputError(
-                f"Cannot reach the Dask scheduler at {choice.scheduler or target}: "
-                f"{str(error) or 'no answer'}. Check that it runs, its address (tcp://HOST:PORT), "
-                "and for tls:// Dask's TLS settings."
-            ) from None
+        client = _client(target, CONNECT_SECONDS if choice.scheduler else 60)
         stack.callback(_close, client, 2)
         yield client
 
@@ -67,6 +56,24 @@ def check_cluster(choice: ClusterChoice, logs: Path) -> None:
     if choice.scheduler or choice.file:
         with connect(choice, logs, scaled=False):
             pass
+
+
+def _client(target: Any, seconds: float) -> "Client":
+    from distributed import Client
+
+    class Impatient(Client):
+        """Dask's own timeout misses the handshake, so a port that never answers would hang it."""
+
+        def start(self, **options: Any) -> None:
+            super().start(callback_timeout=seconds + 1, **options)
+
+    try:
+        return Impatient(target, timeout=seconds, set_as_default=False)
+    except Exception as error:
+        raise InputError(
+            f"Cannot reach the Dask scheduler at {target}: {str(error) or 'no answer'}. Check that "
+            "it runs, its address (tcp://HOST:PORT), and for tls:// Dask's TLS settings."
+        ) from None
 
 
 def _local(choice: ClusterChoice, stack: ExitStack) -> Any:
@@ -109,16 +116,18 @@ def _stop_workers(cluster: Any) -> None:
 
 def _from_file(path: Path, stack: ExitStack, scaled: bool) -> Any:
     from pbdw_dist.runtime.cluster_file import read_cluster_file
+    from pbdw_dist.runtime.scaling import adapt, scale
 
     spec = read_cluster_file(path)
     name = getattr(spec, "class")
+    warnings.filterwarnings("ignore", module=r"asyncssh\.crypto")  # about ciphers that it offers
     try:
         cluster = _cluster_class(path, name)(**spec.options)
         stack.callback(_close, cluster)
-        if scaled and (spec.workers or spec.adapt):
-            _scale(cluster, spec.workers or max(spec.adapt.minimum, 1))
         if scaled and spec.adapt:
-            cluster.adapt(minimum=spec.adapt.minimum, maximum=spec.adapt.maximum)
+            adapt(cluster, spec.adapt.minimum, spec.adapt.maximum)
+        elif scaled and spec.workers:
+            scale(cluster, spec.workers)
     except InputError:
         raise
     except (TypeError, ValueError) as error:
@@ -138,23 +147,10 @@ def _cluster_class(path: Path, name: str) -> Any:
 
 
 def _extra(cause: str) -> str:
-    missing = (
-        extra
-        for module, extra in EXTRAS.items()
-        if f"named '{module}'" in cause or f"`{module}`" in cause
-    )
-    return "".join(f'. Install the extra: pip install ".[{extra}]".' for extra in missing)
-
-
-def _scale(cluster: Any, workers: int) -> None:
-    """Wait until the jobs are submitted: left to itself, Dask only logs a refusal."""
-
-    async def submitted() -> None:
-        await cluster
-
-    cluster.scale(workers)
-    if inspect.isawaitable(cluster):
-        cluster.sync(submitted)
+    for module, extra in EXTRAS.items():
+        if f"named '{module}'" in cause or f"`{module}`" in cause:
+            return f'. Install the extra: pip install ".[{extra}]".'
+    return ""
 
 
 def _close(resource: Any, seconds: float = 15) -> None:

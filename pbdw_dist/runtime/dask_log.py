@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from importlib import import_module
 from pathlib import Path
 
 
@@ -23,7 +24,8 @@ class _Appender(logging.Handler):
 
 @contextmanager
 def logged_to(path: Path) -> Iterator[None]:
-    names = ("distributed", "dask_jobqueue", "tornado", "asyncio")
+    import_module("distributed")  # which sets up the loggers that are taken over here
+    names = ("distributed", "dask_jobqueue", "tornado", "tornado.application", "asyncio")
     loggers = [logging.getLogger(name) for name in names]
     before = [(logger.handlers, logger.propagate) for logger in loggers]
     for logger in loggers:

@@ -22,14 +22,15 @@ def _left(progress: Progress) -> str:
 class _Lines:
     def __init__(self) -> None:
         self._last: tuple[str, bool] | None = None
-        self._printed = 0.0
+        self._printed, self._done = 0.0, 0
 
     def progress(self, progress: Progress) -> None:
         milestone = progress.stage, progress.done == progress.total
-        if milestone != self._last or time.monotonic() - self._printed > LINE_SECONDS:
+        due = progress.done != self._done and time.monotonic() - self._printed > LINE_SECONDS
+        if milestone != self._last or due:
             left = f", {_left(progress)}" if _left(progress) else ""
             self.say(f"{progress.stage}: {progress.done}/{progress.total}{left}")
-            self._last, self._printed = milestone, time.monotonic()
+            self._last, self._printed, self._done = milestone, time.monotonic(), progress.done
 
     def say(self, sentence: str) -> None:
         print(sentence, file=sys.stderr, flush=True)

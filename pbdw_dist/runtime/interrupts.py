@@ -63,7 +63,8 @@ def shielded() -> Iterator[None]:
     resource_tracker.ensure_running()  # its start would unblock the signal
     heard: list[int] = []
     in_main = threading.current_thread() is threading.main_thread()
-    handlers = {n: signal.signal(n, lambda n, frame: heard.append(n)) for n in STOPS if in_main}
+    ours = [number for number in STOPS if in_main and callable(signal.getsignal(number))]
+    handlers = {n: signal.signal(n, lambda n, frame: heard.append(n)) for n in ours}
     mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield

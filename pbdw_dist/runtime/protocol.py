@@ -85,7 +85,8 @@ def entry_point() -> Callable[[str, bytes], bytes | str]:
         if found != f"has pbdw-dist {expected}":
             return (
                 f"A worker on {socket.gethostname()} {found}, but the runner has version "
-                f"{expected}. Install the same version on every machine, and restart the workers."
+                f"{expected}. Install the same version on every machine, then restart the "
+                "workers and the runner."
             )
         return pickle.dumps(tasks.perform(*pickle.loads(call)))
 

@@ -78,7 +78,7 @@ class Queue:
             database.execute(
                 "REPLACE INTO studies (store, id, state, priority, progress) "
                 "VALUES (?, ?, 'queued', ?, ?)",
-                (self._store, study_id, priority, _encoded(entry and entry.progress)),
+                (self._store, study_id, priority, _encoded(entry.progress if entry else None)),
             )
 
     def claim(self, study_id: str | None = None) -> "tuple[str, BaseFileLock] | None":

@@ -55,6 +55,9 @@ def run_claimed(workspace: Workspace, study_id: str, client: "Client", watcher: 
             stored.files.tidy(stored.folder)
             _record(stored, runner, "done", started)
             state = "done"
+    except KeyboardInterrupt:
+        watcher.say(f"Interrupted. {study_id} keeps what is finished: run it again to go on.")
+        raise
     except Cancelled:
         state = "cancelled"
     except ClusterLost as error:
@@ -71,8 +74,11 @@ def run_claimed(workspace: Workspace, study_id: str, client: "Client", watcher: 
         if runner and state != "done" and not whole:
             with suppress(PbdwError):
                 _record(stored, runner, state, started)
-        with suppress(PbdwError):
+        try:
             queue.finish(study_id, state, cause, whole)
+        except PbdwError:
+            if state != "interrupted":  # going on would claim this study again, without end
+                raise
     counts = (runner.computed, runner.reused) if runner else (Counts(), Counts())
     path = f"{workspace.files.url}/{study_folder(study_id)}"
     return Outcome(study_id, state, path, *counts, cause, any(each.bad_input for each in failures))

@@ -149,7 +149,7 @@ def _sweep_tile(run: _Run, tile: Tile, lenders: list[Lender]) -> Swept:
     for lender in lenders:
         _borrow(run, tile, view, lender)
     reused, failure = int(np.nansum(view["done"])), None
-    for row in np.flatnonzero(view["done"] != 1):
+    for row in np.flatnonzero(view["done"] != 1).tolist():
         run.check_wanted()
         try:
             sensor_set, seeds = run.offline.sensor_set(tile.set), plan.seeds_of(tile.part)
@@ -165,7 +165,7 @@ def _sweep_tile(run: _Run, tile: Tile, lenders: list[Lender]) -> Swept:
 
 def _borrow(run: _Run, tile: Tile, view: Values, lender: Lender) -> None:
     wanted = run.offline.plan.sensor_counts(tile)
-    missing = {wanted[row]: row for row in np.flatnonzero(view["done"] != 1)}
+    missing = {wanted[row]: row for row in np.flatnonzero(view["done"] != 1).tolist()}
     if not missing or (tiles := _tiles_of(run.job, lender.folder)) is None:
         return
     for theirs in (Tile(lender.set, each, tile.part) for each in range(tiles.study.plan.runs)):
