@@ -4,6 +4,7 @@ import time
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from rich.filesize import decimal
 
@@ -20,7 +21,9 @@ def moment(epoch: float) -> str:
 
 
 def percent(share: float) -> str:
-    return f"{100 * share:.3g}%" if 1e-5 <= share < 9.99 else f"{share:.2g}"
+    if 0 < share < 1e-8:
+        return f"{share:.2g}"
+    return np.format_float_positional(100 * share, 3, fractional=False, trim="-") + "%"
 
 
 _environment = Environment(

@@ -13,10 +13,10 @@ from bokeh.models.text import PlainText
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
-from pbdw_dist.results.charts.drawing import Axis, Chart, Panel
+from pbdw_dashboard.plot_axes import FONT, axis, ticks
+from pbdw_dist.results.charts.drawing import Axis, Chart, Image, Panel
 
 TIP = '<div style="white-space: pre; font-size: 12px; line-height: 1.5">@tip</div>'
-FONT = "system-ui, sans-serif"
 DASHES = {"solid": [], "dashed": [6, 4], "dotted": [2, 3], "dashdot": [8, 3, 2, 3]}
 
 
@@ -25,108 +25,124 @@ class Plot:
 
     def __init__(self, chart: Chart) -> None:
         self.shape = shape(chart)
-        x_range = _range(chart)
-        y_range = _range(chart) if chart.y.shared else None
-        self._figures = [
-            _Figure(chart, panel, x_range, y_range or _range(chart)) for panel in chart.panels
-        ]
-        narrowest = f"max(min(100%, 270px), {100 / chart.grid_columns - 3:.0f}%)"
-        grid = {
+        self._shared = _Shared(chart)
+        self._figures = [_Figure(chart, panel, self._shared) for panel in chart.panels]
+        narrowest = f"max(min(100%, 235px), {100 / chart.grid_columns - 3:.0f}%)"
+        styles = {
             "display": "grid",
             "grid-template-columns": f"repeat(auto-fill, minmax({narrowest}, 1fr))",
             "gap": "10px 8px",
         }
         children: list[Any] = [figure.plot for figure in self._figures]
-        self.layout = models.Row(children=children, styles=grid, sizing_mode="stretch_width")
-        self.show(chart)
+        grid = models.Row(children=children, styles=styles, sizing_mode="stretch_width")
+        # Panel copies the outermost model's styles to a wrapper of its own.
+        self.layout = models.Column(children=[grid], sizing_mode="stretch_width")
+        self._label(chart)
 
     def show(self, chart: Chart) -> None:
+        self._label(chart)
         for figure, panel in zip(self._figures, chart.panels, strict=True):
-            figure.show(chart, panel)
+            figure.show(panel)
+
+    def _label(self, chart: Chart) -> None:
+        self._shared.x_axis.axis_label = chart.x.label
+        self._shared.y_axis.axis_label = chart.y.label
 
 
 def shape(chart: Chart) -> Hashable:
     """Charts of one shape can be shown in the same figures."""
     images = tuple(p.image and (p.image.log, p.image.tips is None) for p in chart.panels)
-    titled = any(panel.title for panel in chart.panels)
     labels = (chart.x.label, chart.y.label) if chart.to_scale else None
-    scales = tuple((axis.log, axis.shared, axis.ticks) for axis in (chart.x, chart.y))
-    return scales, labels, images, titled, chart.grid_columns
+    scales = tuple((each.log, each.shared, each.ticks) for each in (chart.x, chart.y))
+    return scales, labels, images, chart.grid_columns
+
+
+class _Shared:
+    """What all the figures of a chart use. Each Bokeh model costs the server over a millisecond."""
+
+    def __init__(self, chart: Chart) -> None:
+        self.x_range, self.y_range = _range(chart), _range(chart)
+        self.scales = {False: models.LinearScale(), True: models.LogScale()}
+        self.x_axis, self.y_axis = axis(chart.x, 6), axis(chart.y, 8)
+        plain = chart.to_scale or any(panel.image for panel in chart.panels)
+        axes = () if plain else (self.x_axis, self.y_axis)
+        self.grids = [models.Grid(axis=each, dimension=i) for i, each in enumerate(axes)]
+        zoom = models.BoxZoomTool(match_aspect=chart.to_scale)
+        self.tools: list[Any] = [zoom, models.ResetTool()]
+        self.everything, self.policy = models.AllIndices(), models.UnionRenderers()
+        self.glyphs = {
+            "image": None,
+            "cells": models.Rect(width=1, height=1, fill_alpha=0, line_color=None),
+            "bands": models.Patches(fill_color="color", fill_alpha=0.17, line_color=None),
+            "curves": models.MultiLine(line_color="color", line_dash="dash", line_width="width"),
+            "dots": models.Scatter(
+                marker="marker", size="size", line_color="edge", fill_color="fill"
+            ),
+        }
 
 
 class _Figure:
-    def __init__(self, chart: Chart, panel: Panel, x_range: Any, y_range: Any) -> None:
-        self.title = PlainText("")  # a plain string would be read for $$mathematics$$
-        self.plot = plot = models.Plot(
-            x_range=x_range,
-            y_range=y_range,
-            x_scale=models.LogScale() if chart.x.log else models.LinearScale(),
-            y_scale=models.LogScale() if chart.y.log else models.LinearScale(),
-            title=models.Title(text=self.title, text_font=FONT, text_font_size="13px"),
-            height=400 if chart.grid_columns == 1 else 290 if chart.to_scale else 340,
+    def __init__(self, chart: Chart, panel: Panel, shared: _Shared) -> None:
+        self._title = PlainText(panel.title)  # a plain string would be read for $$mathematics$$
+        self._mapper = _mapper(panel.image) if panel.image else None
+        self._renderers = self._make_renderers(panel, shared)
+        self.plot = models.Plot(
+            renderers=list(self._renderers.values()),
+            x_range=_range(chart) if chart.to_scale else shared.x_range,
+            y_range=shared.y_range if chart.y.shared and not chart.to_scale else _range(chart),
+            x_scale=shared.scales[chart.x.log],
+            y_scale=shared.scales[chart.y.log],
+            below=[shared.x_axis],
+            left=[shared.y_axis],
+            center=shared.grids,
+            right=[_color_bar(self._mapper)] if self._mapper else [],
+            title=models.Title(text=self._title, text_font=FONT, text_font_size="13px"),
+            toolbar=self._toolbar(shared),
+            toolbar_location="above",
+            toolbar_inner=True,
+            height=400 if chart.grid_columns == 1 else 290 if chart.to_scale else 330,
             sizing_mode="stretch_width",
             match_aspect=chart.to_scale,
             frame_align=False,
-            toolbar_location="above",
-            toolbar_inner=True,
-            background_fill_color=None,
-            border_fill_color=None,
             outline_line_color=None,
             min_border_right=14,
-            styles={"min-width": "0"},
+            # The outline hides the canvas's outermost half pixel, which Bokeh never clears.
+            styles={"min-width": "0", "outline": "1px solid var(--card)", "outline-offset": "-1px"},
         )
-        self.axes = [_axis(chart.x), _axis(chart.y)]
-        for dimension, (axis, side) in enumerate(zip(self.axes, ("below", "left"), strict=True)):
-            plot.add_layout(axis, side)  # type: ignore[arg-type]
-            if not (chart.to_scale or panel.image):
-                plot.add_layout(models.Grid(axis=axis, dimension=dimension))
-        self.sources = {
-            name: models.ColumnDataSource(data, name=name) for name, data in _data(panel).items()
+
+    def _make_renderers(self, panel: Panel, shared: _Shared) -> dict[str, Any]:
+        data = _data(panel)
+        return {
+            name: models.GlyphRenderer(
+                data_source=models.ColumnDataSource(
+                    data[name], name=name, selection_policy=shared.policy
+                ),
+                glyph=glyph or models.Image(image="values", color_mapper=self._mapper),
+                view=models.CDSView(filter=shared.everything),
+            )
+            for name, glyph in shared.glyphs.items()
+            if name in data
         }
-        hovers = self._add_image(panel) if panel.image else []
-        zoom = models.BoxZoomTool(match_aspect=chart.to_scale)
-        tools = [zoom, models.PanTool(), models.ResetTool(), *hovers, self._add_marks()]
-        plot.toolbar = models.Toolbar(tools=tools, active_drag=zoom, logo=None, autohide=True)
 
-    def _add_marks(self) -> models.HoverTool:
-        sources, add = self.sources, self.plot.add_glyph
-        if "bands" in sources:
-            fill = models.Patches(fill_color="color", fill_alpha=0.17, line_color=None)
-            add(sources["bands"], fill)
-        line = models.MultiLine(line_color="color", line_dash="dash", line_width="width")
-        add(sources["curves"], line)
-        dots = models.Scatter(marker="marker", size="size", line_color="edge", fill_color="fill")
-        return models.HoverTool(renderers=[add(sources["dots"], dots)], tooltips=TIP, visible=False)
+    def _toolbar(self, shared: _Shared) -> models.Toolbar:
+        renderers = self._renderers
+        tips: dict[str, Any] = {"cells" if "cells" in renderers else "dots": TIP}
+        if "image" in renderers and "cells" not in renderers:
+            tips["image"] = [("value", "@values"), ("at", "$x, $y")]
+        hovers = [
+            models.HoverTool(renderers=[renderers[name]], tooltips=text, visible=False)
+            for name, text in tips.items()
+        ]
+        tools = [*shared.tools, *hovers]
+        return models.Toolbar(tools=tools, active_drag=tools[0], logo=None, autohide=True)
 
-    def _add_image(self, panel: Panel) -> list[models.HoverTool]:
-        assert panel.image
-        mapper = models.LogColorMapper if panel.image.log else models.LinearColorMapper
-        self.mapper = mapper(palette=_palette(panel.image.colormap), nan_color="#00000000")
-        glyph = models.Image(image="values", color_mapper=self.mapper)
-        renderer = self.plot.add_glyph(self.sources["image"], glyph)
-        bar = models.ColorBar(
-            color_mapper=self.mapper,
-            width=9,
-            padding=4,
-            background_fill_color=None,
-            major_label_text_font=FONT,
-            major_tick_line_color=None,
-        )
-        self.plot.add_layout(bar, "right")
-        tips: Any = [("value", "@values"), ("at", "$x, $y")]
-        if "cells" in self.sources:
-            cell = models.Rect(width=1, height=1, fill_alpha=0, line_color=None)
-            renderer, tips = self.plot.add_glyph(self.sources["cells"], cell), TIP
-        return [models.HoverTool(renderers=[renderer], tooltips=tips, visible=False)]
-
-    def show(self, chart: Chart, panel: Panel) -> None:
-        self.title.text = panel.title
-        self.axes[0].axis_label, self.axes[1].axis_label = chart.x.label, chart.y.label
-        if image := panel.image:
-            low, high = image.limits
-            self.mapper.update(low=low, high=high, palette=_palette(image.colormap))
+    def show(self, panel: Panel) -> None:
+        self._title.text = panel.title
+        if self._mapper and panel.image:
+            low, high = panel.image.limits
+            self._mapper.update(low=low, high=high, palette=_palette(panel.image.colormap))
         for name, data in _data(panel).items():
-            self.sources[name].data = data
+            self._renderers[name].data_source.data = data
 
 
 def _range(chart: Chart) -> models.DataRange1d:
@@ -134,23 +150,21 @@ def _range(chart: Chart) -> models.DataRange1d:
     return models.DataRange1d(range_padding=0 if tiled else 0.07)
 
 
-def _axis(description: Axis) -> Any:
-    axis = (models.LogAxis if description.log else models.LinearAxis)(
-        axis_label_text_font=FONT,
-        axis_label_text_font_style="normal",
-        axis_label_text_font_size="12px",
+def _mapper(image: Image) -> Any:
+    kind = models.LogColorMapper if image.log else models.LinearColorMapper
+    low, high = image.limits
+    return kind(palette=_palette(image.colormap), low=low, high=high, nan_color="#00000000")
+
+
+def _color_bar(mapper: Any) -> models.ColorBar:
+    return models.ColorBar(
+        color_mapper=mapper,
+        width=9,
+        padding=4,
         major_label_text_font=FONT,
-        major_label_text_font_size="12px",
-        major_tick_in=0,
-        major_tick_out=4,
-        minor_tick_out=2 if description.log else 0,
+        major_tick_line_color=None,
+        **ticks(Axis("", isinstance(mapper, models.LogColorMapper)), 8),
     )
-    if description.ticks:
-        axis.ticker = models.FixedTicker(ticks=[place for place, _ in description.ticks])
-        axis.formatter = models.CustomJSTickFormatter(
-            args={"labels": description.ticks}, code="return new Map(labels).get(tick)"
-        )
-    return axis
 
 
 def _data(panel: Panel) -> dict[str, dict[str, Any]]:

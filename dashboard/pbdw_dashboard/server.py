@@ -2,6 +2,7 @@
 
 import asyncio
 import errno
+import gc
 import logging
 import re
 import secrets
@@ -54,6 +55,7 @@ async def _serve(
     stop = asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    gc.freeze()  # or every full collection walks all the libraries, and stalls a page
     server.start()
     host = "127.0.0.1" if site.host in addresses.EVERY_INTERFACE else site.host
     address = f"http://{f'[{host}]' if ':' in host else host}:{server.port}{prefix}/"

@@ -97,7 +97,7 @@ class Session:
     async def _refresh(self, message: Message | None) -> None:
         started = time.monotonic()
         screen, said = await asyncio.to_thread(self._respond, message)
-        with pn.io.hold(self.document):
+        with pn.io.hold(self.document), self.document.models.freeze():
             self._draw(screen)
             self._send(screen, said, message)
         self._shown = screen

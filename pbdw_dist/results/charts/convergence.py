@@ -66,7 +66,7 @@ VIEW = View(
             "error",
             "Error against the number of sensors",
             "Lower is better: each line shows how far the estimated field lies from the true one "
-            "as sensors are added, and 10⁻² is an error of 1%.",
+            "as sensors are added, and 0.01 is an error of 1%.",
             chart,
         ),
     ),

@@ -30,7 +30,15 @@ def chart(selection: Selection) -> Chart:
     x = Axis("Sensors M", ticks=_ticks([str(M) for M in error["M"].values]))
     y = Axis("Regularisation ξ", ticks=_ticks([_xi_label(xi) for xi in error["xi"].values]))
     legend = [Key(BEST, GREY, marker="circle", hollow=True)]
-    return Chart(tidy(error=error), x, y, panels, legend, notes, columns=columns)
+    return Chart(
+        tidy(error=error),
+        x,
+        y,
+        panels,
+        legend,
+        [f"Colour: {name[0].lower()}{name[1:]}.", *notes],
+        columns=columns,
+    )
 
 
 def _panel(title: str, error: xr.DataArray, limits: tuple[float, float], name: str) -> Panel:

@@ -160,7 +160,7 @@ def _panel(
             ring = seen & (rows[column] == 1)
             dots.append(Dots(x[ring], y[ring], tips[ring], line.color, None, size=14))
         for column in encoding.guides:
-            if x_span[0] <= (place := rows[column][0]) <= x_span[1]:
+            if (place := rows[column][0]) <= x_span[1]:
                 curves.append(Curve(np.full(2, place), y_span, line.color, "dotted", 1.5))
     for column in encoding.levels:
         curves.append(Curve(x_span, np.full(2, drawn[column][0]), palette.GREY, "dashed", 1))
@@ -198,6 +198,6 @@ def _legend(
     for column, text in encoding.rings.items():
         keys += [Key(text, grey, marker="circle", hollow=True)] * bool((drawn[column] == 1).any())
     for column, text in encoding.guides.items():
-        keys += [Key(text, grey, "dotted")] * bool((drawn[column] >= drawn["_x"].min()).any())
+        keys += [Key(text, grey, "dotted")] * bool((drawn[column] <= drawn["_x"].max()).any())
     keys += [Key(text, grey, "dashed") for text in encoding.levels.values()]
     return list(dict.fromkeys(keys))

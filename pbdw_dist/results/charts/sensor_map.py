@@ -11,7 +11,7 @@ from pbdw_dist.results.charts.drawing import Axis, Chart, Dots, Key, NothingToSh
 from pbdw_dist.results.charts.lines import panel_points
 from pbdw_dist.results.charts.palette import BLUE, ORANGE
 from pbdw_dist.results.charts.selection import Selection
-from pbdw_dist.results.charts.tables import read, why_empty
+from pbdw_dist.results.charts.tables import pooled, read, why_empty
 
 FOR_STABILITY = Key("placed by SGreedy for stability", ORANGE, marker="diamond")
 OTHERS = Key("other sensors", BLUE, marker="circle")
@@ -33,6 +33,7 @@ def chart(selection: Selection) -> Chart:
     ]
     legend = [FOR_STABILITY, OTHERS] if table["for_stability"].any() else []
     notes += [f"Seen along {hidden}, at all depths."] * bool(hidden)
+    notes += ["The first random layout stands for them all."] * pooled(selection)
     x, y = (Axis(name) for name in shown)
     return Chart(table, x, y, panels, legend, notes, len(names) > 1, columns)
 
@@ -64,5 +65,4 @@ def _panel(
         Dots(x[~stable], y[~stable], tips[~stable], BLUE, BLUE, size=5),
         Dots(x[stable], y[stable], tips[stable], ORANGE, ORANGE, "diamond", 10),
     ]
-    title = selection.caption(point) + " (the first)" * (point.get("layout") == axes.RANDOM)
-    return Panel(title, pictures.boundary(stored, shown), dots=dots)
+    return Panel(selection.caption(point), pictures.boundary(stored, shown), dots=dots)

@@ -1,0 +1,63 @@
+"""Bokeh axes, with ticks that read well on a log scale."""
+
+from typing import Any
+
+from bokeh import models
+
+from pbdw_dist.results.charts.drawing import Axis
+
+FONT = "system-ui, sans-serif"
+# Bokeh's own ticks on a log axis of under two decades are evenly spaced in value, and bunch up.
+LOG_TICKS = """
+const {start, end} = cb_data
+const decades = Math.log10(end / start)
+if (!(decades > 0 && decades < 700)) return []
+const round = (x) => Number(x.toPrecision(8))
+if (decades < 0.6) {
+  const unit = 10 ** Math.floor(Math.log10((end - start) / 2.5))
+  const step = unit * [1, 2, 5].find((m) => end - start < 6 * m * unit || m == 5)
+  const first = Math.ceil(start / step)
+  return [0, 1, 2, 3, 4, 5].map((i) => round((first + i) * step)).filter((x) => x <= end)
+}
+const ticks = [], every = Math.ceil(decades / most)
+for (let power = Math.floor(Math.log10(start)); power <= Math.log10(end); power++)
+  for (const digit of decades < most / 2.8 ? [1, 2, 5] : power % every ? [] : [1])
+    ticks.push(Number(`${digit}e${power}`))
+return ticks.filter((x) => start <= x && x <= end)
+"""
+LOG_LABELS = """
+if (ticks.every((x) => x >= 1e-3 && x <= 1e4)) return String(tick)
+const [digits, power] = tick.toExponential().replace("+", "").split("e")
+const raised = power.replace(/./g, (c) => "⁰¹²³⁴⁵⁶⁷⁸⁹"[c] ?? "⁻")
+return `${digits == "1" ? "" : digits + "×"}10${raised}`
+"""
+
+
+def axis(description: Axis, most: int) -> Any:
+    """`most` is about how many labels fit along it."""
+    return (models.LogAxis if description.log else models.LinearAxis)(
+        axis_label_text_font=FONT,
+        axis_label_text_font_style="normal",
+        axis_label_text_font_size="12px",
+        major_label_text_font=FONT,
+        major_label_text_font_size="12px",
+        major_tick_in=0,
+        major_tick_out=4,
+        minor_tick_out=0,
+        **ticks(description, most),
+    )
+
+
+def ticks(description: Axis, most: int) -> dict[str, Any]:
+    if description.ticks:
+        labels = {"args": {"labels": description.ticks}, "code": "return new Map(labels).get(tick)"}
+        return {
+            "ticker": models.FixedTicker(ticks=[place for place, _ in description.ticks]),
+            "formatter": models.CustomJSTickFormatter(**labels),
+        }
+    if not description.log:
+        return {}
+    return {
+        "ticker": models.CustomJSTicker(args={"most": most}, major_code=LOG_TICKS),
+        "formatter": models.CustomJSTickFormatter(code=LOG_LABELS),
+    }
