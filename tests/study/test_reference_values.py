@@ -41,7 +41,13 @@ def test_the_square_matches_the_mesh_free_table(square, update):
         assert float(at.error_h1.mean()) == pytest.approx(row.e_avg_h1, rel=tolerance), row
 
 
-def test_sgreedy_leaves_its_stability_loop_where_the_reference_does(run, square):
+def test_the_native_norm_with_loo_nearly_halves_the_papers_error(run):
+    errors = run("square-can-we-halve-the-error").e_avg.sel(norm="l2").mean("seed")
+    ours = errors.sel(update="imq(norm=native,scale=auto)", rule="loo", M=150)
+    assert (ours <= 0.62 * errors.sel(update="imq", rule="holdout", M=100)).all()
+
+
+def test_sgreedy_leaves_its_stability_loop_where_the_reference_does(run):
     study = {
         "problem": {"kind": "helmholtz2d"},
         "background": {"method": "pod"},
@@ -51,6 +57,13 @@ def test_sgreedy_leaves_its_stability_loop_where_the_reference_does(run, square)
     placed = run(study).squeeze(["N", "width", "layout"])
     assert placed.switch.values.tolist() == [21, 12, 10]
     np.testing.assert_allclose(placed.beta.sel(M=10), [0.41, 0.59, 0.62], atol=0.01)
+
+
+@pytest.mark.full
+def test_the_room_converges_like_the_reference_with_its_coarser_sensors(run):
+    errors = run("room-which-update").error_l2.sel(M=[50, 100, 200]).mean("truth").squeeze()
+    ratios = errors.values / [[0.091, 0.065, 0.041], [0.034, 0.016, 0.0048]]
+    assert np.abs(np.log(ratios)).max() < np.log(1.5)
 
 
 @pytest.mark.full
@@ -72,5 +85,4 @@ def test_the_junction_matches_its_error_table(run):
         [1.17e-2, 4.00e-3, 1.54e-3],
     ]
     errors = found.error_l2.mean("truth").squeeze()
-    print("junction, over the reference:", (errors.values / expected).round(4))
     np.testing.assert_allclose(errors, expected, rtol=0.05)

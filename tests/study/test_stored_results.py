@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import xarray
 from direct import Case, norm, orthonormal, saddle
+from scipy import stats
 from small_studies import square
 
 from pbdw_dist import InputError
@@ -141,9 +142,8 @@ def test_each_rule_takes_the_xi_of_its_least_score(run):
 def test_summaries_agree_with_the_large_arrays_when_seeds_are_split(run):
     data = run(square(sweep={"seeds": 3001, "M": [6, 12], "update": "imq", "bounds": True})).load()
     assert data.attrs["total"] == 2 * 3
-    stats = data.e_avg_stats
-    np.testing.assert_allclose(stats.sel(stat="mean"), data.e_avg.mean("seed"), rtol=1e-12)
-    np.testing.assert_allclose(stats.sel(stat="q90"), data.e_avg.quantile(0.9, "seed"), rtol=1e-12)
+    expected = [data.e_avg.mean("seed"), *data.e_avg.quantile([0.1, 0.5, 0.9], "seed")]
+    np.testing.assert_allclose(data.e_avg_stats, np.stack(expected, -1), rtol=1e-12)
     np.testing.assert_allclose(
         data.e_avg_xi.sel(norm="h1"), data.error_h1.mean(["seed", "truth"]), rtol=1e-12
     )
@@ -250,3 +250,29 @@ def test_the_mean_mse_is_near_the_true_error_plus_the_noise(run):
 def test_a_size_above_the_snapshots_rank_is_bad_input(run):
     with pytest.raises(InputError, match=r"sweep\.N: N = 10 is above the rank"):
         run(square(problem={"cells": 2, "order": 1}, sweep={"N": 10, "M": 9}))
+
+
+def test_random_layouts_differ_and_fill_the_domain_evenly(run):
+    data = run(
+        square(sensors={"layout": "random", "trials": 12}, sweep={"update": "none", "M": 50})
+    )
+    points = data.sensors.values.reshape(-1, 2)
+    assert len(np.unique(points, axis=0)) == 600
+    assert min(stats.kstest(column, "uniform").pvalue for column in points.T) > 0.01
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"sensors": {"tol": 0.05}},
+        {"sensors": {"region": {"x": [0, 0.5]}}},
+        {"noise": {"dof": 3}},
+        {"truth": {"bias": 0.5}},
+        {"background": {"train": 7}},
+        {"background": {"method": "greedy"}},
+    ],
+    ids=str,
+)
+def test_a_study_never_borrows_work_done_with_other_settings(run, change):
+    before, after = run(square()), run(square(**change))
+    assert not np.allclose(after.e_avg, before.e_avg, rtol=1e-4, atol=0)
