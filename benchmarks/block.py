@@ -7,12 +7,14 @@ from pbdw_dist.method.geometry import observation
 from pbdw_dist.method.orthonormal import norms, real_times
 from pbdw_dist.method.update_basis import update_basis
 from pbdw_dist.runtime.offline import Offline
+from pbdw_dist.runtime.tuning import tune_process
 from pbdw_dist.store.stored import StoredStudy
 from pbdw_dist.study.block import Observed, compute_block, truth_numbers
 
 
 def measure(folder):
     run(noisy_square(), folder)
+    tune_process()
     offline = Offline(StoredStudy.locate("study", folder / "pbdw-workspace", None))
     study, space, (Z, truths) = offline.study, offline.space, offline.fields
     sensor_set, numbers = offline.sensor_set((0, 0, 0, 0)), truth_numbers(study)

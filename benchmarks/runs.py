@@ -9,6 +9,7 @@ import numpy as np
 
 from benchmarks.timing import faster, noisy_square, pbdw, run, seconds, under, within
 from pbdw_dist.runtime.offline import Offline
+from pbdw_dist.runtime.tuning import tune_process
 from pbdw_dist.store.chunks import Tiles
 from pbdw_dist.store.stored import StoredStudy
 from pbdw_dist.study.block import Observed, compute_block, truth_numbers
@@ -23,6 +24,7 @@ def opened(folder):
 
 def bare_seconds(folder):
     """All blocks in one process, without Dask or a store, scaled up from a sample of each kind."""
+    tune_process()
     offline = Offline(opened(folder))
     plan, tiles, spent = offline.plan, Tiles(offline.stored), 0.0
     for index in plan.sets():

@@ -71,7 +71,7 @@ CHARTS = {
     "validation": "mse scores regret",
     "stability": "beta lebesgue sensors",
     "bounds": "noise-free bias mean-square spectrum",
-    "map": "map",
+    "map": "error",
     "fields": "fields",
     "compare": "error",
 }
