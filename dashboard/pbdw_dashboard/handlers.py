@@ -18,6 +18,7 @@ from pbdw_dashboard.session import decoded
 from pbdw_dashboard.visit import Site, permits
 from pbdw_dist.errors import InputError, PbdwError
 from pbdw_dist.results.charts.parameters import format_query, last, parse_query
+from pbdw_dist.runtime import catalog
 
 LARGEST_UPLOAD = 20 * 2**30
 COOKIE_SECONDS = 30 * 86_400
@@ -66,7 +67,7 @@ class Guarded(RequestHandler):
 
 
 class Page(Guarded, DocHandler):
-    def prepare(self) -> None:
+    async def prepare(self) -> None:
         access, query = self.site.access, self.query
         if (
             any(name.startswith("bokeh-") for name in query)
@@ -96,7 +97,7 @@ class Socket(WSHandler):
     async def prepare(self) -> None:
         ticket = self.request.headers.get("Sec-WebSocket-Protocol", "").rpartition(",")[2].strip()
         try:
-            signed = check_token_signature(ticket, self.application.secret_key, signed=True)
+            signed = check_token_signature(ticket, self.settings["secret"], signed=True)
         except (ValueError, KeyError, TypeError):
             signed = False
         if not signed:
@@ -122,7 +123,9 @@ class Export(Guarded):
         self.finish(content)
 
     def _export(self, query: dict[str, list[str]], format: str) -> tuple[str, bytes]:
-        studies = [self.site.library.workspace.open(id) for id in query.get("study", ())]
+        library = self.site.library
+        statuses = [catalog.status(library.workspace, id) for id in query.get("study", ())]
+        studies = [library.open(status) for status in statuses]
         content = export_bytes(studies, query, format)
         chart = [last(query, "view"), last(query, "chart")] if "chart" in query else []
         return "-".join([studies[0].attrs["name"], *dict.fromkeys(chart)]), content
@@ -132,7 +135,7 @@ class Export(Guarded):
 class Upload(Guarded):
     """PUT a file into the data folder. Being a PUT, it cannot be sent by another site's page."""
 
-    SUPPORTED_METHODS = ("PUT",)  # type: ignore[assignment]
+    SUPPORTED_METHODS = ("PUT",)
     part: IO[bytes] | None = None
 
     def prepare(self) -> None:

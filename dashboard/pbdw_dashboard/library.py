@@ -7,22 +7,25 @@ from pbdw_dist.runtime.catalog import Status
 from pbdw_dist.store.stored import StoredStudy
 from pbdw_dist.store.workspace import Workspace
 
-Version = tuple[object, ...]
+
+def version(status: Status) -> tuple[object, ...]:
+    """Changes whenever the study's store may hold new values."""
+    return *_edition(status), status.done, status.stage_done
 
 
-def version(status: Status) -> Version:
-    """Changes whenever the study's store may hold something new."""
-    return status.id, status.created, status.state, status.stage, status.done, status.size
+def _edition(status: Status) -> tuple[object, ...]:
+    """Changes whenever it may hold new variables or attributes, and must be opened again."""
+    return status.id, status.created, status.title, status.state, status.stage
 
 
 class Library:
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
-        self._open = lru_cache(32)(lambda id, _: workspace.open(id))
-        self._recommend = lru_cache(128)(lambda id, v, target: recommend(self._open(id, v), target))
+        self._open = lru_cache(16)(lambda id, _: workspace.open(id))
+        self._recommend = lru_cache(32)(lambda stored, target, _: recommend(stored, target))
 
     def open(self, status: Status) -> StoredStudy:
-        return self._open(status.id, version(status))
+        return self._open(status.id, _edition(status))
 
     def recommend(self, status: Status, target: float | None) -> list[Recommendation]:
-        return self._recommend(status.id, version(status), target)
+        return self._recommend(self.open(status), target, version(status))

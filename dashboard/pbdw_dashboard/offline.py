@@ -27,7 +27,7 @@ def offline_page(selection: Selection, query: Query) -> str:
     if single:
         selections = [select(view, [stored], carried(selection, view)) for view in STUDY_VIEWS]
         with suppress(InputError):  # nothing is computed yet, as the charts will say
-            answers = summary.answers(recommend(stored, target))
+            answers = summary.answers(stored, recommend(stored, target))
     views = [(each, _with_plots(build_cards(each))) for each in selections]
     return render(
         "offline",

@@ -1,5 +1,8 @@
 """Bokeh axes, with ticks that read well on a log scale."""
 
+# Bokeh's stubs lack some models and mistype others.
+# mypy: disable-error-code="abstract, arg-type, attr-defined, call-arg, name-defined"
+
 from typing import Any
 
 from bokeh import models

@@ -3,6 +3,9 @@
 Text and line colours of axes come from the page's style sheet, so they follow its theme.
 """
 
+# Bokeh's stubs lack some models and mistype others.
+# mypy: disable-error-code="abstract, arg-type, attr-defined, call-arg, name-defined"
+
 from collections.abc import Hashable, Sequence
 from functools import cache
 from typing import Any

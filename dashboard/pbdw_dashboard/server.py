@@ -10,6 +10,7 @@ import signal
 import socket
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 from bokeh.application.handlers import FunctionHandler
 from bokeh.server.views.static_handler import StaticHandler
@@ -87,9 +88,9 @@ def _listen(site: Site, port: int | None, prefix: str) -> Server:
 def _add_routes(server: Server, site: Site, prefix: str) -> None:
     """These come before the server's own, and the last one hides all of those."""
     application = server._tornado
-    application.settings["site"] = site
+    application.settings.update(site=site, secret=application.secret_key)
     context = {"application_context": application.applications["/"], "bokeh_websocket_path": "/ws"}
-    routes = [
+    routes: list[Any] = [
         (f"{prefix}/", handlers.Page, context),
         (f"{prefix}/ws", handlers.Socket, context),
         (f"{prefix}/export", handlers.Export),

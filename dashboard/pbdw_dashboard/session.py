@@ -80,7 +80,7 @@ class Session:
     def start(self) -> None:
         self.document.config.update(reconnect_session=False, notify_connection_status=False)
         self.template().server_doc(self.document, title=self._shown.title, location=False)
-        self.document.add_periodic_callback(self._tick, round(1000 * TICK))
+        self.document.add_periodic_callback(self._tick, round(1000 * TICK))  # type: ignore[arg-type]
 
     def receive(self, data: Any) -> None:
         try:
@@ -88,7 +88,7 @@ class Session:
         except ValidationError:
             return
         # Bokeh runs a document's callbacks one at a time, so replies keep their order.
-        self.document.add_next_tick_callback(partial(self._refresh, message))
+        self.document.add_next_tick_callback(partial(self._refresh, message))  # type: ignore[arg-type]
 
     async def _tick(self) -> None:
         if time.monotonic() >= self._next_look:
@@ -106,19 +106,16 @@ class Session:
 
     def _respond(self, message: Message | None) -> tuple[Screen, dict[str, str]]:
         """Access is checked every time, so that revoking a link closes the pages open on it."""
-        visit, said = self.visit, {}
-        if visit.site.access.visitor(*self._credentials) is None:
-            return router.refusal(router.DEAD_LINK), said
+        if self.visit.site.access.visitor(*self._credentials) is None:
+            return router.refusal(router.DEAD_LINK), {}
         try:
-            if message:
-                visit.base = message.base
-                said = _act(visit, message)
-            return router.screen(visit), said
+            said = _act(self.visit, message) if message else {}
+            return router.screen(self.visit), said
         except Exception:
-            if message:
-                log.exception("Could not answer %s at %s", message.action, _public(visit.query))
-                return self._shown, {"error": UNEXPECTED}
-            return self._shown, said
+            if message is None:  # it was reported when the reader asked for this view
+                return self._shown, {}
+            log.exception("Could not answer %s at %s", message.action, _public(self.visit.query))
+            return self._shown, {"error": UNEXPECTED}
 
     def _draw(self, screen: Screen) -> None:
         if screen.cards is self._shown.cards:
@@ -139,13 +136,14 @@ class Session:
         now, before = screen.regions, self._shown.regions
         changed = {name: now.get(name, "") for name in REGIONS if now.get(name) != before.get(name)}
         if changed or message:
-            reply = {"regions": changed, "title": screen.title, **said}
+            reply: dict[str, Any] = {"regions": changed, "title": screen.title, **said}
             if message:
-                reply |= {"number": message.number, "address": self.visit.href(screen.query)}  # type: ignore[dict-item]
+                reply |= {"number": message.number, "address": self.visit.href(screen.query)}
             self._wire._send_msg(reply)
 
 
 def _act(visit: Visit, message: Message) -> dict[str, str]:
+    visit.base = message.base
     try:
         note = router.act(visit, message.action, message.fields)
     except (InputError, PbdwError) as error:

@@ -4,9 +4,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from pbdw_dashboard.markup import percent
 from pbdw_dist.results.best import Recommendation
 from pbdw_dist.results.charts import axes
 from pbdw_dist.results.charts.parameters import Query
+from pbdw_dist.store.stored import StoredStudy
 
 
 @dataclass(frozen=True)
@@ -14,15 +16,25 @@ class Answer:
     """`query` selects the recommended configuration in the Fields view."""
 
     best: Recommendation
+    noise: str
     query: Query
 
 
-def answers(recommendations: Sequence[Recommendation]) -> list[Answer]:
+def answers(stored: StoredStudy, recommendations: Sequence[Recommendation]) -> list[Answer]:
+    return [Answer(best, _noise(stored, best.snr), _query(best)) for best in recommendations]
+
+
+def _noise(stored: StoredStudy, snr: float) -> str:
+    if snr == 0:
+        return "Without noise"
+    if stored.study.noise.model == "paper":
+        return f"With {percent(snr)} noise"
+    return f"With {snr:g} × the {stored.study.noise.model} noise"
+
+
+def _query(best: Recommendation) -> Query:
     names = ("update", "N", "width", "layout", "M", "snr")
-    return [
-        Answer(best, {"xi": [best.rule], **{n: [axes.key(getattr(best, n))] for n in names}})
-        for best in recommendations
-    ]
+    return {"xi": [best.rule], **{name: [axes.key(getattr(best, name))] for name in names}}
 
 
 def parse_target(text: str, notices: list[str]) -> float | None:

@@ -14,9 +14,9 @@ from small_studies import PBDW, square
 from pbdw_dist.store.workspace import Workspace
 
 HOSTILE = '=1+1 <img src=x onerror="window.ran=1"></title></script><b>$$x^$$ {{ 7*7 }}'
-PATIENCE = 90_000  # ms, for a busy machine
+PATIENCE = 120_000  # ms, for a busy machine
 
-# What each figure on the page shows: its title, and its dots by colour.
+# What each figure on the page shows: its title, dots, image and x range.
 PLOTTED = """(card) => [...Bokeh.index.all_views()]
   .filter((view) => view.model.type == "Plot")
   .filter((view) => {
@@ -25,10 +25,11 @@ PLOTTED = """(card) => [...Bokeh.index.all_views()]
     return card.contains(element);
   })
   .map(({model}) => {
-    const data = (name) => model.renderers.find((r) => r.data_source.name == name)?.data_source.data;
-    const {x, y, fill, tip} = data("dots");
+    const sources = model.renderers.map((renderer) => renderer.data_source);
+    const data = (name) => sources.find((source) => source.name == name)?.data;
+    const {x, y} = data("dots");
     const image = data("image")?.values[0];
-    return {title: model.title.text.text, x: [...x], y: [...y], fill, tip, image: image && [...image],
+    return {title: model.title.text.text, x: [...x], y: [...y], image: image && [...image],
             range: [model.x_range.start, model.x_range.end]};
   })"""
 

@@ -15,6 +15,8 @@ from playwright.sync_api import expect
 from small_studies import square
 
 from pbdw_dist.runtime import catalog, manage
+from pbdw_dist.runtime.queue import Queue
+from pbdw_dist.store.header import update_header
 from pbdw_dist.store.workspace import Workspace
 from pbdw_dist.study.load import parse_study
 
@@ -30,7 +32,8 @@ daemon off; master_process off; pid nginx.pid; error_log stderr;
 events {{}}
 http {{
   access_log off;
-  client_body_temp_path .; proxy_temp_path .; fastcgi_temp_path .; uwsgi_temp_path .; scgi_temp_path .;
+  client_body_temp_path .; proxy_temp_path .; fastcgi_temp_path .;
+  uwsgi_temp_path .; scgi_temp_path .;
   server {{
     listen 127.0.0.1:{port};
     location /lab/pbdw/ {{
@@ -51,7 +54,11 @@ def test_launch_watch_share_and_revoke(serving, new_tab, tmp_path):
     np.save(tmp_path / "u.npy", [np.sin(k * points.sum(axis=1)) for k in np.linspace(1, 4, 15)])
     with serving(workspace.root) as server:
         owner = new_tab().open(f"{server.address}?token={server.token}")
-        expect(owner.page.get_by_text("Run the demo")).to_be_visible()
+        owner.click("text=Run the demo").click("#nav >> text=Queue").click("text=Cancel")
+        expect(owner.page.locator(".job .badge")).to_have_text("cancelled")
+        owner.page.once("dialog", lambda question: question.accept())
+        owner.click("#nav >> text=Studies").click("[data-do=remove]")
+        assert owner.text("h1") == "No studies yet"
 
         owner.click("#nav >> text=Launch").page.click("#own summary")
         owner.page.set_input_files("#upload", [tmp_path / "points.npy", tmp_path / "u.npy"])
@@ -100,7 +107,7 @@ def test_a_reader_cannot_ask_for_more_over_the_websocket(server, stocked, new_ta
 
 
 def test_a_chart_fills_in_and_keeps_the_readers_controls_and_zoom(
-    server, stocked, new_tab, run, request
+    server, stocked, new_tab, request
 ):
     """A cancelled study that holds half its results is resumed from the Queue page."""
     workspace = stocked.workspace
@@ -114,8 +121,8 @@ def test_a_chart_fills_in_and_keeps_the_readers_controls_and_zoom(
 
     folder = workspace.root / "store/studies" / id
     shutil.rmtree(folder / "e_avg_stats/c/1")
-    manage.update_header(workspace.files, f"studies/{id}", state="cancelled")
-    manage.Queue(workspace).remove(id)
+    update_header(workspace.files, f"studies/{id}", state="cancelled")
+    Queue(workspace).remove(id)
     expect(tab.page.locator(".facts .badge")).to_have_text("cancelled")
     assert len(tab.plotted()[0]["y"]) < len(whole["y"])
     box = tab.page.locator(".bk-Plot").bounding_box()

@@ -107,14 +107,14 @@ def _head(visit: Visit, subject: _Subject) -> str:
     if len(subject.statuses) > 1:
         return visit.render("compare", statuses=subject.statuses, **common)
     try:
-        answers = summary.answers(visit.site.library.recommend(status, subject.target))
+        best = visit.site.library.recommend(status, subject.target)
     except (InputError, PbdwError):  # nothing is computed, or it is damaged: the charts say which
-        answers = []
+        best = []
     return visit.render(
         "study",
         status=status,
         stored=selection.stored,
-        answers=answers,
+        answers=summary.answers(selection.stored, best),
         target=subject.target,
         tabs=[(view, _tab(subject, view)) for view in (*STUDY_VIEWS, SOURCE)],
         current=selection.view,

@@ -40,7 +40,7 @@ def encoding(selection: Selection) -> Encoding:
     return Encoding(
         x="sensors" if every else "M",
         y="error",
-        x_axis=replace(SENSORS, label="Sensors, with those for validation") if every else SENSORS,
+        x_axis=replace(SENSORS, label="Sensors in all") if every else SENSORS,
         y_axis=Axis(error_label(selection), log=True),
         band="10–90% of noise draws" + " or random layouts" * pooled(selection),
         rings={"flagged": AT_EDGE},

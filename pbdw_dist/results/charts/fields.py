@@ -1,6 +1,6 @@
 """One estimate in full: the true field, the estimate, its two parts and its error."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,11 @@ TITLES = {
     "update": "Update part",
 }
 SAME_SCALE = ("truth", "estimate", "background")
-PARTS = {"real": np.real, "imag": np.imag, "modulus": np.abs}
+PARTS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "real": np.real,
+    "imag": np.imag,
+    "modulus": np.abs,
+}
 SPEED = "speed"
 SLICES = (0.5, 0.05, 0.1, 0.2, 0.3, 0.4, 0.6, 0.7, 0.8, 0.9, 0.95)
 NEAR_SLICE = 0.1  # of the domain's extent
@@ -54,8 +58,7 @@ def options(stored: StoredStudy) -> Options:
     rules = stored.study.sweep.rules
     usual = axes.usual("rule", rules)
     chosen = {rule: f"by {axes.label('rule', rule)}" for rule in (usual, *rules)}
-    fixed = axes.options([stored], "xi")
-    found = {"xi": chosen | fixed if len(fixed) > 1 else fixed, **pictures.cut_options(stored)}
+    found = {"xi": chosen | axes.options([stored], "xi"), **pictures.cut_options(stored)}
     if "cut" in found:
         found["slice"] = {f"{share:g}": f"{share:.0%}" for share in SLICES}
     if "truth_field" in stored.dataset:

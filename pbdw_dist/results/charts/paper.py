@@ -1,7 +1,9 @@
 """Draw a chart with matplotlib, at the width of a printed page."""
 
+import textwrap
 import threading
 from io import BytesIO
+from typing import Any
 
 import numpy as np
 from matplotlib import rc_context
@@ -26,7 +28,7 @@ MARKERS = {
     "hex": "H",
     "plus": "P",
 }
-STYLE = {
+STYLE: dict[Any, Any] = {
     "font.size": 8.5,
     "axes.titlesize": 8.5,
     "axes.linewidth": 0.6,
@@ -55,7 +57,7 @@ def _figure(chart: Chart) -> Figure:
     rows = -(-len(chart.panels) // columns)
     width = PAGE_WIDTH if columns > 1 else 0.62 * PAGE_WIDTH
     height = min(0.92 * width / columns, 2.9)
-    figure = Figure((width, rows * height + 0.55), layout="compressed")
+    figure = Figure((width, rows * height + 0.45 + 0.07 * len(chart.legend)), layout="compressed")
     grid = figure.subplots(rows, columns, squeeze=False, sharex=True, sharey=chart.y.shared)
     for index, axes in enumerate(grid.flat):
         if index >= len(chart.panels):
@@ -68,7 +70,7 @@ def _figure(chart: Chart) -> Figure:
         if index % columns == 0:
             axes.set_ylabel(chart.y.label)
     _colorbars(figure, chart)
-    if chart.legend:
+    if chart.legend or chart.notes:
         _legend(figure, chart, width)
     return figure
 
@@ -83,8 +85,8 @@ def _draw(axes: Axes, chart: Chart, panel: Panel) -> None:
     for curve in panel.curves:
         axes.plot(curve.x, curve.y, color=curve.color, ls=curve.dash, lw=0.6 * curve.width)
     for dots in panel.dots:
-        look = {"mec": dots.edge, "mfc": dots.fill or "none", "ms": 0.5 * dots.size, "mew": 0.6}
-        axes.plot(dots.x, dots.y, ls="", marker=MARKERS[dots.marker], **look)
+        fill, marker = dots.fill or "none", MARKERS[dots.marker]
+        axes.plot(dots.x, dots.y, marker, mec=dots.edge, mfc=fill, ms=0.5 * dots.size, mew=0.6)
     for axis, description in ((axes.xaxis, chart.x), (axes.yaxis, chart.y)):
         if description.ticks:
             axis.set_ticks(*zip(*description.ticks, strict=True))
@@ -99,8 +101,9 @@ def _draw(axes: Axes, chart: Chart, panel: Panel) -> None:
 def _image(axes: Axes, image: Image) -> None:
     norm = (LogNorm if image.log else Normalize)(*image.limits)
     values = np.ma.masked_invalid(image.values)
-    look = {"cmap": image.colormap, "norm": norm, "interpolation": "nearest"}
-    axes.imshow(values, origin="lower", extent=image.extent, **look)
+    axes.imshow(
+        values, image.colormap, norm, origin="lower", extent=image.extent, interpolation="nearest"
+    )
 
 
 def _colorbars(figure: Figure, chart: Chart) -> None:
@@ -112,15 +115,17 @@ def _colorbars(figure: Figure, chart: Chart) -> None:
 
 
 def _legend(figure: Figure, chart: Chart, width: float) -> None:
-    longest = max(len(key.label) for key in chart.legend)
+    longest = max((len(key.label) for key in chart.legend), default=0)
     legend = figure.legend(
         [_handle(key) for key in chart.legend],
         [key.label for key in chart.legend],
         loc="outside lower center",
         ncols=max(1, int(width / (0.065 * longest + 0.6))),
         frameon=False,
+        title=textwrap.fill(" ".join(chart.notes), round(15 * width)),
+        title_fontsize=7.5,
     )
-    for text in legend.get_texts():
+    for text in (*legend.get_texts(), legend.get_title()):
         text.set_parse_math(False)
 
 
@@ -131,7 +136,7 @@ def _handle(key: Key) -> Artist:
         [],
         [],
         color=key.color,
-        linestyle=key.dash or "",
+        linestyle=key.dash or "",  # type: ignore[arg-type]
         linewidth=1.2,
         marker=MARKERS[key.marker] if key.marker else "",
         markersize=6 if key.hollow else 3.5,

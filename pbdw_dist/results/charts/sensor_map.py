@@ -33,7 +33,7 @@ def chart(selection: Selection) -> Chart:
     ]
     legend = [FOR_STABILITY, OTHERS] if table["for_stability"].any() else []
     notes += [f"Seen along {hidden}, at all depths."] * bool(hidden)
-    notes += ["The first random layout stands for them all."] * pooled(selection)
+    notes += ["The random layout shown is the first."] * pooled(selection)
     x, y = (Axis(name) for name in shown)
     return Chart(table, x, y, panels, legend, notes, len(names) > 1, columns)
 
