@@ -47,7 +47,7 @@ def connect(choice: ClusterChoice, logs: Path, scaled: bool = True) -> Iterator[
             file = choice.file
             target = _from_file(Path(file), stack, scaled) if file else _local(choice, stack)
         client = _client(target, CONNECT_SECONDS if choice.scheduler else 60)
-        stack.callback(_close, client, 2)
+        stack.callback(_close, client)
         yield client
 
 
@@ -153,9 +153,14 @@ def _extra(cause: str) -> str:
     return ""
 
 
-def _close(resource: Any, seconds: float = 15) -> None:
-    with suppress(Exception):  # what cannot be closed is gone already
-        resource.close(timeout=seconds)
+def _close(resource: Any) -> None:
+    from distributed import SpecCluster, Status
+
+    try:
+        resource.close(timeout=15)
+    except Exception:  # what cannot be closed is gone already
+        if isinstance(resource, SpecCluster):
+            resource.status = Status.closed  # or Dask waits for it again as Python exits
 
 
 @contextmanager

@@ -25,8 +25,9 @@ class _Appender(logging.Handler):
 @contextmanager
 def logged_to(path: Path) -> Iterator[None]:
     import_module("distributed")  # which sets up the loggers that are taken over here
-    names = ("distributed", "dask_jobqueue", "tornado", "tornado.application", "asyncio")
-    loggers = [logging.getLogger(name) for name in names]
+    # Dask gives some of the inner loggers handlers of their own.
+    names = "distributed", "distributed.client", "dask_jobqueue", "tornado", "tornado.application"
+    loggers = [logging.getLogger(name) for name in (*names, "distributed.gc", "asyncio")]
     before = [(logger.handlers, logger.propagate) for logger in loggers]
     for logger in loggers:
         logger.handlers, logger.propagate = [_Appender(path)], False

@@ -32,6 +32,7 @@ class Dispatcher:
         self._client, self._job, self._poll = client, job, poll
         self._entry = entry_point()
         self._asked = -1.0
+        self._patience = 1.0  # seconds to fetch a result, during which nothing is polled
         self._threads: dict[str, int] = {}
 
     @property
@@ -93,8 +94,9 @@ class Dispatcher:
 
     def _result(self, future: Future) -> Any:
         try:
-            answer = future.result(timeout=ANSWER_SECONDS if future.done() else 0.2)
+            answer = future.result(timeout=self._patience if future.done() else 0.2)
         except TimeoutError:
+            self._patience += 1 if future.done() else 0  # it may only be a slow network
             raise
         except KilledWorker:
             return Failure(

@@ -5,7 +5,8 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING
 
-from pbdw_dist.runtime.manage import retitle, state_of, submit
+from pbdw_dist.runtime.catalog import status
+from pbdw_dist.runtime.manage import remove, retitle, state_of, submit
 from pbdw_dist.runtime.progress import Counts, Outcome, Watcher
 from pbdw_dist.runtime.queue import Queue
 from pbdw_dist.runtime.session import run_claimed
@@ -49,6 +50,11 @@ def run_study(
             submit(workspace, loaded)
             if claimed := queue.claim(study_id):
                 try:
-                    return run_claimed(workspace, study_id, client, watcher)
+                    outcome = run_claimed(workspace, study_id, client, watcher)
                 finally:
                     claimed[1].release()
+                if outcome.bad_input and not status(workspace, study_id).done:
+                    remove(
+                        workspace, study_id
+                    )  # a refused study must not be the newest of its name
+                return outcome

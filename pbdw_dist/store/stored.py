@@ -83,7 +83,8 @@ class StoredStudy:
 
     @cached_property
     def sites(self) -> Sites:
-        return Sites(self._record(SITES_FILE, dict[str, Listed]), dict(self.study.sensors.region))
+        region = {str(axis): ends for axis, ends in self.study.sensors.region.items()}
+        return Sites(self._record(SITES_FILE, dict[str, Listed]), region)
 
     def check_settings(self) -> None:
         """The id is a hash of the settings, and so their checksum, within one revision."""
