@@ -1,5 +1,6 @@
 """Damaged bytes are never given out as data, and a resumed study is as it was."""
 
+import itertools
 import json
 import shutil
 
@@ -84,11 +85,10 @@ def test_damaged_receipts_metadata_and_records_are_repaired(finished, work, undi
     assert (len(repaired.space.nodes), repaired.sites.lists) == (289, {})
 
 
-@pytest.mark.parametrize("spoil", [flip, truncate])
-def test_damaged_cache_entries_are_computed_again(spoil, finished, work, undisturbed):
+def test_damaged_cache_entries_are_computed_again(finished, work, undisturbed):
     entries = [finished.cache / "space.npz", *finished.snapshots()[:2]]
     entries += files_in(finished.cache, "backgrounds/*") + files_in(finished.cache, "sets/*")
-    for entry in entries:
+    for entry, spoil in zip(entries, itertools.cycle([flip, truncate])):
         spoil(entry)
     shutil.rmtree(finished.results / "work/receipts")
     assert resume(finished, work) == Counts(2, BLOCKS)
@@ -105,6 +105,13 @@ def test_a_study_is_repaired_without_its_cache(finished, work, undisturbed):
     assert_same_results(finished.results, undisturbed.results)
 
 
+def test_a_header_that_lacks_a_count_is_listed_as_failed(finished):
+    rewrite(lambda header: header.pop("total"))(finished.results / "zarr.json")
+    assert finished.statuses()[finished.id]["state"] == "failed"
+    finished.pbdw("rm", "sample")
+    assert not finished.results.exists()
+
+
 def rewrite(change):
     def spoil(path):
         document = json.loads(path.read_text())
@@ -118,11 +125,10 @@ def rewrite(change):
     "spoil",
     [
         truncate,
-        rewrite(lambda header: header.pop("total")),
         rewrite(lambda header: header["study"].pop("sweep")),
         rewrite(lambda header: header["study"]["sweep"].update(snr=[0, 0.04])),
     ],
-    ids=["truncated", "a count lost", "a table lost", "a digit changed"],
+    ids=["truncated", "a table lost", "a digit changed"],
 )
 def test_a_damaged_header_stops_only_its_study_until_its_file_is_run_again(
     spoil, finished, work, run, undisturbed

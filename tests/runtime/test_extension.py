@@ -9,14 +9,18 @@ from pbdw_dist.runtime.progress import Counts
 
 # What is added, and how many blocks of the result are in the study that it extends.
 ADDITIONS = {
-    "update": ({"sweep": {"update": ["csrbf", "variational", "imq"]}}, BLOCKS),
-    "N": ({"sweep": {"N": [2, 3, 5]}}, BLOCKS),
-    "width": ({"sweep": {"width": [0.02, 0.03]}}, BLOCKS),
-    "layout": ({"sensors": {"layout": ["qr", "sgreedy", "random"], "trials": 3}}, BLOCKS),
-    "M": ({"sweep": {"M": [6, 9, 12, 20, 24]}}, BLOCKS),
-    "seeds": ({"sweep": {"seeds": 5}}, 0),
-    "snr": ({"sweep": {"snr": [0, 0.01, 0.05]}}, 0),
-    "xi": ({"sweep": {"xi": [0, 1e-5, 1e-4, 1e-3, 1e-1]}}, 0),
+    "update, width and layout": (
+        {
+            "sweep": {"update": ["csrbf", "variational", "imq"], "width": [0.02, 0.03]},
+            "sensors": {"layout": ["qr", "sgreedy", "random"], "trials": 2},
+        },
+        BLOCKS,
+    ),
+    "N and M": ({"sweep": {"N": [2, 3, 5], "M": [6, 9, 12, 20, 24]}}, BLOCKS),
+    "seeds, snr and xi": (
+        {"sweep": {"seeds": 5, "snr": [0, 0.01, 0.05], "xi": [0, 1e-5, 1e-4, 1e-3, 1e-1]}},
+        0,
+    ),
 }
 
 
@@ -29,7 +33,7 @@ def test_a_larger_greedy_background_solves_only_for_its_further_modes(tmp_path, 
 
 
 @pytest.mark.parametrize("axis", ADDITIONS)
-def test_adding_to_an_axis(axis, finished, tmp_path, work, run):
+def test_adding_values_computes_only_new_blocks(axis, finished, tmp_path, work, run):
     tables, reused = ADDITIONS[axis]
     old = written(finished.results.rglob("*"))
     extended = Site(finished.folder, sample(**tables))

@@ -3,6 +3,7 @@
 import pytest
 from runtime.faults import BLOCKS, SOLVES, Site, assert_same_results, plain, sample
 
+from pbdw_dist.errors import InputError
 from pbdw_dist.runtime import catalog, manage, runner
 from pbdw_dist.runtime.progress import Counts
 from pbdw_dist.study.load import load_study
@@ -102,6 +103,12 @@ def test_a_failing_block_spares_the_others_of_its_tile(site, client, work, undis
     assert "M=12 failed with MemoryError" in catalog.status(site.workspace, site.id).cause
     assert resumed(site, work) == Counts(0, 6)
     assert_same_results(site.results, undisturbed.results)
+
+
+def test_a_study_refused_during_its_run_is_not_left_behind(finished, run):
+    with pytest.raises(InputError, match="rank"):
+        run(sample(background={"train": 60}, sweep={"N": 60, "M": 60}), finished.workspace.root)
+    assert finished.workspace.ids() == [finished.id]
 
 
 def test_a_bug_in_the_runner_fails_its_study_once(finished, work, monkeypatch, undisturbed):

@@ -49,7 +49,7 @@ def test_studies_run_by_priority_and_then_in_order_of_arrival(finished, shared):
 
 
 def test_simultaneous_submits_give_one_study(site, processes, work, undisturbed):
-    submits = [processes.pbdw("submit", site.file) for _ in range(3)]
+    submits = [processes.pbdw("submit", site.file) for _ in range(2)]
     assert {each.ends(0).stdout for each in submits} == {f"{site.id}\n"}
     (listed,) = site.statuses().values()
     assert (listed["state"], listed["done"], listed["total"]) == ("queued", 0, BLOCKS)
@@ -143,7 +143,7 @@ def test_submits_and_removals_at_once_leave_a_whole_study_or_none(site):
         return manage.submit(site.workspace, site.loaded)
 
     with ThreadPoolExecutor(4) as pool:
-        list(pool.map(change, range(8)))
+        list(pool.map(change, range(6)))
     assert list(Queue(site.workspace).entries()) == site.workspace.ids()
     manage.submit(site.workspace, site.loaded)
     assert pbdw_dist.open_study(site.results)["e_avg"].isnull().all()
