@@ -104,8 +104,8 @@ def measure(folder):
         for which in ("after the server starts", "later"):
             cpu = sum(server.cpu_times()[:2])
             seconds, page = first_chart(browser, address)
-            spent = sum(server.cpu_times()[:2]) - cpu
-            yield f"First chart in a fresh browser, {which}: {seconds:.2f} s; {spent:.2f} s of processor"
+            spent = f"{sum(server.cpu_times()[:2]) - cpu:.2f} s of processor"
+            yield f"First chart in a fresh browser, {which}: {seconds:.2f} s; {spent}"
         assert "10,125,000 estimates" in page.inner_text(".facts")
         views = {name: [] for name in VIEWS}
         for name in list(VIEWS) * 3:

@@ -37,6 +37,7 @@ _environment = Environment(
 _environment.filters.update(
     duration=duration, moment=moment, percent=percent, size=decimal, thousands="{:,}".format
 )
+_environment.policies["json.dumps_kwargs"] = {}  # unsorted: Bokeh defines a model at its first use
 _environment.globals.update(parameters=PARAMETERS, label=axes.label)
 
 

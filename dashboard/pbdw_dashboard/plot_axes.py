@@ -28,11 +28,14 @@ for (let power = Math.floor(Math.log10(start)); power <= Math.log10(end); power+
     ticks.push(Number(`${digit}e${power}`))
 return ticks.filter((x) => start <= x && x <= end)
 """
-LOG_LABELS = """
-if (ticks.every((x) => x >= 1e-3 && x <= 1e4)) return String(tick)
-const [digits, power] = tick.toExponential().replace("+", "").split("e")
+LABELS = """
+const largest = Math.max(...ticks.map(Math.abs)), value = Number(tick.toPrecision(10))
+const plain = (log ? Math.min(...ticks) : largest) >= 1e-3 && largest <= (log ? 1e4 : 1e7)
+if (!log && Math.abs(tick) < 1e-10 * largest) return "0"
+if (plain) return String(value).replace("-", "−")
+const [digits, power] = value.toExponential().replace("+", "").split("e")
 const raised = power.replace(/./g, (c) => "⁰¹²³⁴⁵⁶⁷⁸⁹"[c] ?? "⁻")
-return `${digits == "1" ? "" : digits + "×"}10${raised}`
+return `${digits == "1" ? "" : digits.replace("-", "−") + "×"}10${raised}`
 """
 
 
@@ -58,9 +61,8 @@ def ticks(description: Axis, most: int) -> dict[str, Any]:
             "ticker": models.FixedTicker(ticks=[place for place, _ in description.ticks]),
             "formatter": models.CustomJSTickFormatter(**labels),
         }
+    formatter = models.CustomJSTickFormatter(args={"log": description.log}, code=LABELS)
     if not description.log:
-        return {}
-    return {
-        "ticker": models.CustomJSTicker(args={"most": most}, major_code=LOG_TICKS),
-        "formatter": models.CustomJSTickFormatter(code=LOG_LABELS),
-    }
+        return {"formatter": formatter}
+    ticker = models.CustomJSTicker(args={"most": most}, major_code=LOG_TICKS)
+    return {"ticker": ticker, "formatter": formatter}

@@ -19,7 +19,12 @@ from matplotlib.colors import to_hex
 from pbdw_dashboard.plot_axes import FONT, axis, ticks
 from pbdw_dist.results.charts.drawing import Axis, Chart, Image, Panel
 
-TIP = '<div style="white-space: pre; font-size: 12px; line-height: 1.5">@tip</div>'
+TIP = '<div style="white-space: pre; font-size: 12px; line-height: 1.5; color: #1a2029">{}</div>'
+# The strip hides the canvas's first half pixel, which Bokeh never clears.
+FIGURE_STYLE = """
+:host { min-width: 0; }
+:host::after { content: ""; position: absolute; width: 1px; height: 100%; background: var(--card); }
+"""
 DASHES = {"solid": [], "dashed": [6, 4], "dotted": [2, 3], "dashdot": [8, 3, 2, 3]}
 
 
@@ -57,7 +62,7 @@ def shape(chart: Chart) -> Hashable:
     images = tuple(p.image and (p.image.log, p.image.tips is None) for p in chart.panels)
     labels = (chart.x.label, chart.y.label) if chart.to_scale else None
     scales = tuple((each.log, each.shared, each.ticks) for each in (chart.x, chart.y))
-    return scales, labels, images, chart.grid_columns
+    return scales, labels, images, chart.grid_columns, chart.aspect
 
 
 class _Shared:
@@ -102,15 +107,13 @@ class _Figure:
             title=models.Title(text=self._title, text_font=FONT, text_font_size="13px"),
             toolbar=self._toolbar(shared),
             toolbar_location="above",
-            toolbar_inner=True,
-            height=400 if chart.grid_columns == 1 else 290 if chart.to_scale else 330,
+            height=_height(chart),
             sizing_mode="stretch_width",
             match_aspect=chart.to_scale,
             frame_align=False,
             outline_line_color=None,
             min_border_right=14,
-            # The outline hides the canvas's outermost half pixel, which Bokeh never clears.
-            styles={"min-width": "0", "outline": "1px solid var(--card)", "outline-offset": "-1px"},
+            stylesheets=[FIGURE_STYLE],
         )
 
     def _make_renderers(self, panel: Panel, shared: _Shared) -> dict[str, Any]:
@@ -129,11 +132,11 @@ class _Figure:
 
     def _toolbar(self, shared: _Shared) -> models.Toolbar:
         renderers = self._renderers
-        tips: dict[str, Any] = {"cells" if "cells" in renderers else "dots": TIP}
+        tips = {"cells" if "cells" in renderers else "dots": "@tip"}
         if "image" in renderers and "cells" not in renderers:
-            tips["image"] = [("value", "@values"), ("at", "$x, $y")]
+            tips["image"] = "@values at ($x, $y)"
         hovers = [
-            models.HoverTool(renderers=[renderers[name]], tooltips=text, visible=False)
+            models.HoverTool(renderers=[renderers[name]], tooltips=TIP.format(text), visible=False)
             for name, text in tips.items()
         ]
         tools = [*shared.tools, *hovers]
@@ -146,6 +149,14 @@ class _Figure:
             self._mapper.update(low=low, high=high, palette=_palette(panel.image.colormap))
         for name, data in _data(panel).items():
             self._renderers[name].data_source.data = data
+
+
+def _height(chart: Chart) -> int:
+    """In pixels. A picture gets what suits its shape on a laptop, and stays to scale on any."""
+    if chart.aspect is None:
+        return 400 if chart.grid_columns == 1 else 330
+    frame = 1000 / chart.grid_columns - (125 if chart.panels[0].image else 80)
+    return round(np.clip(frame * chart.aspect + 90, 170, 420))
 
 
 def _range(chart: Chart) -> models.DataRange1d:

@@ -51,12 +51,13 @@ def screen(visit: Visit, charts: bool = True) -> Screen:
     link = visit.visitor.link
     if link and not view and not visit.query.get("study"):
         visit.query = {**visit.query, "study": link.studies}
-    section = view if view in (*PAGES, "compare") else "studies"
     try:
         page = _page(visit, view, charts)
     except (InputError, PbdwError) as error:
         body = visit.render("message", heading="This cannot be shown", text=str(error))
         page = Screen("Not shown", visit.query, {"head": body})
+    shown = last(page.query, "view")
+    section = shown if shown in (*PAGES, "compare") else "studies"
     return replace(page, regions={**page.regions, "nav": visit.render("nav", section=section)})
 
 

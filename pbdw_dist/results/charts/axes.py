@@ -75,7 +75,10 @@ def options(studies: Sequence[StoredStudy], axis: str) -> dict[str, str]:
         }
     if axis == "truth":
         return {str(index): _truth(each) for index, each in enumerate(studies[0].study.truths)}
-    return {value: label(axis, value) for stored in studies for value in positions(stored, axis)}
+    keys = [value for stored in studies for value in positions(stored, axis)]
+    if len(studies) > 1 and axis in SYMBOLS:
+        keys.sort(key=float)
+    return {value: label(axis, value) for value in keys}
 
 
 def _truth(parameters: Parameters) -> str:

@@ -18,7 +18,7 @@ def chart(selection: Selection) -> Chart:
         own, differences = _within(selection, stored)
         name = selection.controls["study"].options[stored.id]
         if differences:
-            notes.append(f"“{name}” lacks some of the selection: {'; '.join(differences)}.")
+            notes.append(f"“{name}” lacks a selected value, so {' and '.join(differences)}.")
         tables[stored.id] = convergence.errors(own)
     encoding = replace(convergence.encoding(selection), dash="study" if by_dash else None)
     return lines(selection, stack("study", tables), encoding, notes)

@@ -87,7 +87,7 @@ class Key:
 
 @dataclass(frozen=True)
 class Chart:
-    """`to_scale` gives x and y the same unit length. `columns` fixes the panels in a row."""
+    """`aspect` is height over width, for panels drawn to scale. `columns` is panels per row."""
 
     table: pd.DataFrame
     x: Axis
@@ -95,10 +95,15 @@ class Chart:
     panels: Sequence[Panel]
     legend: Sequence[Key] = ()
     notes: Sequence[str] = ()
-    to_scale: bool = False
+    aspect: float | None = None
     columns: int | None = None
+
+    @property
+    def to_scale(self) -> bool:
+        return self.aspect is not None
 
     @property
     def grid_columns(self) -> int:
         count = len(self.panels)
-        return self.columns or (2 if count == 4 else min(count, 3))
+        most = 2 if count == 4 or (self.aspect or 1) < 0.7 else 3
+        return self.columns or min(count, most)

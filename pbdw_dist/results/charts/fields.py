@@ -51,7 +51,8 @@ def chart(selection: Selection) -> Chart:
     table = pd.DataFrame(places | {name: _shown(selection, name, nodal[name]) for name in TITLES})
     x, y = Axis(raster.axes[0]), Axis(raster.axes[1] or "Value", shared=len(names) > 1)
     legend = [Key("sensor", GREY, marker="circle", hollow=True)]
-    return Chart(table, x, y, panels, legend, [f"ξ = {fields.xi:.3g}.", *notes], len(names) > 1)
+    notes = [f"ξ = {fields.xi:.3g}.", *notes]
+    return Chart(table, x, y, panels, legend, notes, pictures.aspect(stored, raster.axes))
 
 
 def options(stored: StoredStudy) -> Options:
@@ -153,8 +154,8 @@ VIEW = View(
         Topic(
             "fields",
             "One estimate beside the truth",
-            "The estimate is the model's best guess (the background) plus a correction from the "
-            "sensors (the update), and the error is bright where it still misses.",
+            "The estimate is the model's best fit (background) plus a correction (update), and "
+            "the error is bright where it still misses.",
             chart,
         ),
     ),

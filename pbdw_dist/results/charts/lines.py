@@ -101,12 +101,15 @@ def _place(table: pd.DataFrame, encoding: Encoding) -> tuple[dict[str, np.ndarra
         values = drawn.get(name, np.full(len(table), np.nan))
         shown = np.isfinite(values) & ((values > 0) | (not encoding.y_axis.log))
         drawn[name] = np.where(shown, values, np.nan)
+    low, high = _span(drawn[encoding.y])
+    if high - low < 1e-9 * abs(high):  # a constant, whose round-off would fill the axis
+        drawn[encoding.y] = np.minimum(drawn[encoding.y], low)
     x = drawn["_x"] = drawn[encoding.x].astype(float)
     if not encoding.x_axis.log or x.min() > 0:
         return drawn, encoding.x_axis
     exponents = np.log10(x[x > 0]) if x.max() > 0 else np.zeros(1)
     first, final = int(np.floor(exponents.min())), int(np.ceil(exponents.max()))
-    step = (final - first) // 6 + 1
+    step = (final - first) // 4 + 1
     zero = 10.0 ** (first - step)
     drawn["_x"] = np.where(x > 0, x, zero)
     ticks = [(10.0**power, power_of_ten(power)) for power in range(first, final + 1, step)]

@@ -56,7 +56,7 @@ def _figure(chart: Chart) -> Figure:
     columns = min(chart.grid_columns, len(chart.panels))
     rows = -(-len(chart.panels) // columns)
     width = PAGE_WIDTH if columns > 1 else 0.62 * PAGE_WIDTH
-    height = min(0.92 * width / columns, 2.9)
+    height = min((width / columns - 0.65) * (chart.aspect or 0.95) + 0.6, 2.9)
     figure = Figure((width, rows * height + 0.45 + 0.07 * len(chart.legend)), layout="compressed")
     grid = figure.subplots(rows, columns, squeeze=False, sharex=True, sharey=chart.y.shared)
     for index, axes in enumerate(grid.flat):

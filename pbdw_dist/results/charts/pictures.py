@@ -73,6 +73,12 @@ def projected(stored: StoredStudy, points: np.ndarray, shown: Sequence[str]) -> 
     return np.stack(columns, axis=-1)
 
 
+def aspect(stored: StoredStudy, shown: Sequence[str]) -> float | None:
+    """The domain's height over its width in that plane, unless it has no height."""
+    width, height = np.ptp(projected(stored, stored.space.nodes, shown), axis=0)
+    return float(height / width) if width and height else None
+
+
 def sensor_tips(points: np.ndarray) -> np.ndarray:
     places = (", ".join(f"{value:.4g}" for value in point) for point in points)
     return np.array([f"Sensor {rank} at ({place})" for rank, place in enumerate(places, 1)])

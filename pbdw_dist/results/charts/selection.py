@@ -79,7 +79,7 @@ def select(view: View, studies: Sequence[StoredStudy], query: Query) -> Selectio
     roles = _roles(view, varying, query, notices)
     role_of = {control.chosen[0]: role for role, control in roles.items()}
     controls = {
-        axis: _choose(_axis_control(axis, options, role_of.get(axis)), query, notices)
+        axis: _choose(_axis_control(studies, axis, options, role_of.get(axis)), query, notices)
         for axis, options in offered.items()
         if options
     }
@@ -116,11 +116,14 @@ def _roles(view: View, varying: list[str], query: Query, notices: list[str]) -> 
     return roles
 
 
-def _axis_control(axis: str, options: Mapping[str, str], role: str | None) -> Control:
+def _axis_control(
+    studies: Sequence[StoredStudy], axis: str, options: Mapping[str, str], role: str | None
+) -> Control:
     if axis == "study":
         return Control(axis, options, tuple(options), tuple(options), multiple=True)
     if role is None:
-        default = (axes.usual(axis, list(options)),)
+        common = [key for key in options if all(key in axes.positions(s, axis) for s in studies)]
+        default = (axes.usual(axis, common or list(options)),)
         return Control(axis, options, default, default)
     if axis == "layout" and axes.RANDOM in options:
         options = {key: text for key, text in options.items() if axes.layout_group(key) == key}

@@ -35,7 +35,7 @@ def chart(selection: Selection) -> Chart:
     notes += [f"Seen along {hidden}, at all depths."] * bool(hidden)
     notes += ["The random layout shown is the first."] * pooled(selection)
     x, y = (Axis(name) for name in shown)
-    return Chart(table, x, y, panels, legend, notes, len(names) > 1, columns)
+    return Chart(table, x, y, panels, legend, notes, pictures.aspect(stored, shown), columns)
 
 
 def _sensors(selection: Selection, point: Mapping[str, str]) -> pd.DataFrame:

@@ -54,7 +54,7 @@ def scores(selection: Selection) -> Chart:
         "xi",
         "score",
         XI,
-        Axis("Score over its least value", log=True, shared=False),
+        Axis("Score over its least value", log=True),
         color="rule",
         rings={"chosen": "the rule's ξ (median)"},
         details={"xi_at_edge": "Share of choices at the edge"},
