@@ -85,7 +85,10 @@ def beside_pysensors():
     assert pivots == sensors[:N].tolist()
     yield faster("Modes and QR sensors", *fastest(our_fit, their_fit, repeats=3), "PySensors")
     ours, readings = Estimator(modes.T, CENTRES, sensors, "none"), SNAPSHOTS[:, sensors]
-    pair = (lambda: ours.estimate(readings, 0.0)), (lambda: theirs.predict(readings))
+    pair = (
+        (lambda: ours.estimate(readings, 0.0)),
+        (lambda: theirs.predict(readings, method="unregularized")),
+    )
     np.testing.assert_allclose(pair[0](), pair[1](), atol=1e-7)
     yield faster(
         "A least-squares field, of 500", *(each / 500 for each in fastest(*pair)), "PySensors"

@@ -36,8 +36,8 @@ def best(
     found = recommend(stored, target, options.parse_at(at))
     if not found:
         raise InputError(
-            f"{stored.id} has no result to recommend. It must have run, with a rule that does not "
-            "need the truth: add 'loo' or 'holdout' to sweep.rules."
+            f"{stored.id} has no result to recommend{' at ' + at if at else ''}. That takes a "
+            "finished estimate, by a rule that does not need the truth, such as 'loo'."
         )
     if json:
         print_json([asdict(each) for each in found])
@@ -56,6 +56,8 @@ def print_overview(stored: "StoredStudy") -> None:
     found = best_of_each_update(stored)
     if found:
         _print(found[:OVERVIEW_ROWS])
+    else:
+        say("Every result is NaN: the readings cannot tell N modes apart, or no rule could choose.")
     if len(found) > OVERVIEW_ROWS:
         print(f"… and {len(found) - OVERVIEW_ROWS} more.")
     _caveats(stored, found)

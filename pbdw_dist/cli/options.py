@@ -66,10 +66,11 @@ def cluster_choice(
 
 def parse_at(text: str | None) -> dict[str, str]:
     """AXIS=VALUE pairs, split on commas outside parentheses."""
-    pairs = {}
+    pairs: dict[str, str] = {}
     for part in filter(str.strip, re.split(r",(?![^(]*\))", text or "")):
         axis, equals, value = (piece.strip() for piece in part.partition("="))
         if not (axis and equals and value):
             raise InputError(f"Cannot read {part!r} in --at. Write it like M=40,update=imq.")
-        pairs[axis] = value
+        if pairs.setdefault(axis, value) != value:
+            raise InputError(f"--at gives {axis} twice. Keep one.")
     return pairs

@@ -3,12 +3,13 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pbdw_dist.errors import InputError
-from pbdw_dist.method.fitting import Fit, Model, fit_rows, suspects
+from pbdw_dist.errors import InputError, suggest
+from pbdw_dist.method.fitting import Fit, Model, checked_grid, fit_rows, suspects
 from pbdw_dist.method.geometry import Geometry, Points, observation, read
 from pbdw_dist.method.kernels import KERNELS, Kernel
 from pbdw_dist.method.solver import reading_weights
@@ -57,7 +58,7 @@ class Estimator:
         names: Sequence[str] | None = None,
         xi_grid: ArrayLike = XI_GRID,
     ) -> None:
-        modes = np.asarray(background) * 1.0
+        modes = _numbers(background, "The background")
         geometry = _geometry(space, modes)
         self.sensors = _locations(sensors, geometry.nodes)
         M, J = len(self.sensors), geometry.components
@@ -66,7 +67,7 @@ class Estimator:
         if len(self.names) != M or levels.shape != (M,) or not (levels > 0).all():
             raise InputError(f"Give one name and one positive sigma for each of the {M} sensors.")
         self._field_shape, self._readings_shape = modes.shape[1:], (M, *modes.shape[2:])
-        self._xi_grid = np.sort(np.asarray(xi_grid, float))
+        self._xi_grid = checked_grid(xi_grid)
         Z = modes.reshape(len(modes), -1).T
         rows = observation(geometry, self.sensors, width)
         own = {name.lower(): Kernel(function) for name, function in (kernels or {}).items()}
@@ -112,7 +113,7 @@ class Estimator:
 
     def _rows(self, readings: ArrayLike) -> tuple[np.ndarray, tuple[int, ...]]:
         """The readings as (row, sensor, component), and the shape that stood before the sensors."""
-        values, shape = np.asarray(readings) * 1.0, self._readings_shape
+        values, shape = _numbers(self._in_order(readings), "Readings"), self._readings_shape
         lead = values.shape[: -len(shape)]
         if values.shape[len(lead) :] != shape or len(lead) > 1:
             raise InputError(
@@ -123,6 +124,16 @@ class Estimator:
             raise InputError("A reading is infinite. Use NaN to leave a sensor out.")
         return values.reshape(-1, shape[0], int(np.prod(shape[1:]))), lead
 
+    def _in_order(self, readings: Any) -> ArrayLike:
+        """A pandas table or series labelled with the sensors' names is matched by name."""
+        labels = getattr(readings, "axes", [[]])[-1]
+        if set(self.names).isdisjoint(labels):
+            return readings
+        for label in labels:
+            if label not in self.names:
+                raise InputError(f"There is no sensor {label!r}. {suggest(str(label), self.names)}")
+        return readings.reindex(self.names, axis=readings.ndim - 1)
+
     def _fields(self, fit: Fit, part: slice) -> np.ndarray:
         if len(self._bases) == 1:
             return fit.coefficients[0][:, part] @ self._bases[0][part]
@@ -131,6 +142,15 @@ class Estimator:
         for index, (x, basis) in enumerate(zip(fit.coefficients, self._bases, strict=True)):
             fields[fit.model == index] = x[fit.model == index, part] @ basis[part]
         return fields
+
+
+def _numbers(given: ArrayLike, what: str) -> np.ndarray:
+    """Real or complex doubles, with NaN for masked values and for None."""
+    try:
+        kind = complex if np.iscomplexobj(given) else float
+        return np.ma.filled(np.ma.asarray(given, kind), np.nan)
+    except (TypeError, ValueError):
+        raise InputError(f"{what} must be an array of numbers.") from None
 
 
 def _geometry(space: ArrayLike | Geometry, modes: np.ndarray) -> Geometry:
@@ -156,9 +176,9 @@ def _locations(sensors: ArrayLike, nodes: np.ndarray) -> np.ndarray:
     given = np.asarray(sensors)
     if given.ndim == 1 and given.dtype.kind in "iu" and ((given >= 0) & (given < len(nodes))).all():
         given = nodes[given]
-    if given.shape[1:] != nodes.shape[1:] or not len(given):
+    if given.shape[1:] != nodes.shape[1:] or not len(given) or not np.isfinite(given).all():
         raise InputError(
-            f"Give the sensors as node numbers below {len(nodes)}, or as locations of the shape "
+            f"Give the sensors as node numbers below {len(nodes)}, or as finite locations shaped "
             f"(sensor, {nodes.shape[1]})."
         )
     if len(np.unique(given, axis=0)) < len(given):

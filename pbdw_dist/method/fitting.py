@@ -2,16 +2,20 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from numbers import Real
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
 
 from pbdw_dist.errors import InputError
 from pbdw_dist.method.rules import least
 from pbdw_dist.method.scores import dispensable, leave_one_out, likelihood_weights
-from pbdw_dist.method.solver import Solver, factorise
+from pbdw_dist.method.solver import LARGEST_XI, Solver, factorise
 
-# A sensor is suspect when its misfit is this many times the others' root mean square.
-SUSPECT = 5.0
+# A sensor is suspect if one reading's surprise is STRIKING, or if it is PERSISTENT for most of a
+# SPELL of rows. Both lie well above what sound sensors in a wake reach through model error alone.
+STRIKING, PERSISTENT, SPELL = 300.0, 30.0, 9
 
 
 @dataclass(frozen=True)
@@ -37,7 +41,7 @@ Solvers = Sequence[Callable[[bytes], Solver | None]]
 class Fit:
     """For each row, the `model` chosen and its ξ. `coefficients[model]` is (row, [ψ, ζ]).
 
-    `surprise` (row, sensor) is the squared misfit over the variance that the model expects of it.
+    `surprise` (row, sensor) is an F ratio: the squared misfit over what the others' suggest.
     """
 
     model: np.ndarray
@@ -47,16 +51,21 @@ class Fit:
     surprise: np.ndarray
 
 
+def checked_grid(values: ArrayLike) -> np.ndarray:
+    grid = np.sort(np.array(values, float).ravel())
+    if not (len(grid) and grid[0] >= 0 and grid[-1] <= LARGEST_XI):
+        raise InputError(f"ξ must be 0 or more, and at most {LARGEST_XI:g}, not {values!r}.")
+    return grid
+
+
 def fit_rows(
     models: Solvers, rows: np.ndarray, xi: float | str, grid: np.ndarray, *, with_misfits: bool
 ) -> Fit:
     """Fit readings (row, sensor, component), in groups of rows that lack the same sensors."""
-    if isinstance(xi, str) and xi not in ("loo", "likelihood"):
+    if isinstance(xi, Real):
+        grid = checked_grid(xi)
+    elif not isinstance(xi, str) or xi not in ("loo", "likelihood"):
         raise InputError(f"ξ is a number, 'loo' or 'likelihood', not {xi!r}.")
-    if not isinstance(xi, str):
-        if not 0 <= xi < np.inf:
-            raise InputError(f"ξ must be 0 or more, not {xi}.")
-        grid = np.array([xi], float)
     count, M, J = rows.shape
     whole = [s.synthesis for model in models if (s := model(np.ones(M, bool).tobytes()))]
     dtype = np.result_type(rows, *whole)
@@ -91,7 +100,7 @@ def _choose(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each column's solver and index in the grid. Leave-one-out picks the solver for each ξ."""
     columns = np.arange(y.shape[1])
-    if len(solvers) == len(grid) == 1 or not len(solvers[0].s):
+    if len(solvers) == len(grid) == 1 or not solvers[0].depends_on_xi:
         return np.zeros_like(columns), np.zeros_like(columns)
     contrasts = [(solver, solver.contrasts() @ y) for solver in solvers]
     scores = np.array(
@@ -111,36 +120,51 @@ def _squares(misfits: np.ndarray) -> np.ndarray:
 def _misfits(
     solver: Solver, y: np.ndarray, xi: np.ndarray, J: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For dispensable sensors: misfits (column, sensor, component), and their surprise rᴴPy."""
+    """For dispensable sensors: misfits (column, sensor, component), and their surprise."""
     kept, c = np.repeat(dispensable(solver, J), J), solver.contrasts() @ y
-    weighted = next(leave_one_out(solver, xi, J)) @ c
-    surprise = (weighted.conj() * ((solver.W[kept] * solver.precisions(xi)) @ c)).real
+    weighted, precisions = next(leave_one_out(solver, xi, J)) @ c, solver.precisions(xi)
     shape = y.shape[1], kept.sum() // J, J
-    return (weighted.T / solver.weights[kept]).reshape(shape), surprise.T.reshape(shape).sum(axis=2)
+    misfits = (weighted.T / solver.weights[kept]).reshape(shape)
+    if (freedom := len(c) - J) < 3:
+        return misfits, np.full(shape[:2], np.nan)
+    # Leaving a sensor out takes its share rᴴPy off the whole form yᴴPy.
+    shares = (weighted.conj() * ((solver.W[kept] * precisions) @ c)).real.T.reshape(shape).sum(2)
+    whole = (precisions @ np.abs(c) ** 2).T
+    others = np.maximum(whole - shares, 1e-12 * whole + np.finfo(float).tiny)
+    # Among few readings, chance alone gives large ratios.
+    chance = max(1, special.fdtri(J, freedom, 1 - 1e-7) / STRIKING)
+    exact = np.linalg.norm(misfits, axis=2) <= 1e-9 * np.abs(y).max(axis=0)[:, None]
+    return misfits, np.where(exact, 0, shares / J / (others / freedom) / chance)
 
 
 def suspects(models: Solvers, rows: np.ndarray, grid: np.ndarray) -> list[int]:
     """Sensors whose readings the others contradict, worst first.
 
-    A faulty sensor makes its neighbours look faulty, and several hide each other. So the worst is
-    set aside and the rest refitted, for up to a tenth of the sensors, and all are named up to the
-    last that stood out.
+    A faulty sensor makes its neighbours look faulty, drives ξ up, and hides other faults. So the
+    worst is set aside, and judged at the ξ that the rest then choose. That goes on until three in a
+    row are unremarkable, and all are named up to the last that stood out.
     """
-    rows = rows.copy()
-    # Misfits at the level of round-off mean nothing, however they compare with each other.
-    exact = 1e-9 * np.abs(np.nan_to_num(rows)).max(initial=0)
-    removed, named = [], 0
-    for _ in range(1 + rows.shape[1] // 10):
-        fit = fit_rows(models, rows, "loo", grid, with_misfits=True)
-        scored = np.isfinite(fit.surprise)
-        if scored.any(axis=0).sum() < 5 or np.nanmax(np.abs(fit.misfits)) <= exact:
+    removed: list[int] = []
+    named = 0
+    fit = fit_rows(models, rows, "loo", grid, with_misfits=True)
+    while np.isfinite(fit.surprise).any() and len(removed) < min(named + 3, 1 + rows.shape[1] // 5):
+        removed.append(worst := int(_doubts(fit).argmax()))
+        others = rows.copy()
+        others[:, worst] = np.nan
+        if np.isnan((fit := fit_rows(models, others, "loo", grid, with_misfits=True)).xi).all():
             break
-        surprise = np.where(scored, fit.surprise, 0)
-        shares = surprise / np.maximum(surprise.sum(axis=1, keepdims=True), np.finfo(float).tiny)
-        means = shares.sum(axis=0) / np.maximum(scored.sum(axis=0), 1)
-        worst = int(means.argmax())
-        removed.append(worst)
-        if means[worst] > SUSPECT**2 * (means.sum() - means[worst]) / (scored.any(0).sum() - 1):
+        if (
+            _doubts(fit_rows(models, rows, np.nanmedian(fit.xi), grid, with_misfits=True))[worst]
+            > 1
+        ):
             named = len(removed)
-        rows[:, worst] = np.nan
+        rows = others
     return removed[:named]
+
+
+def _doubts(fit: Fit) -> np.ndarray:
+    """For each sensor, a number that is above 1 if it is suspect."""
+    surprise = np.nan_to_num(fit.surprise)
+    spells = (surprise[start : start + SPELL] for start in range(len(surprise) - SPELL + 1))
+    lasting = [np.median(spell, axis=0) / PERSISTENT for spell in spells]
+    return np.max([surprise.max(axis=0) / STRIKING, *lasting], axis=0)

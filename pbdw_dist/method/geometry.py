@@ -70,6 +70,12 @@ class Points:
     def functionals(self, points: np.ndarray, width: float) -> sparse.sparray:
         if width:
             raise InputError("Sensors on bare points have no width. Leave it out, or pass a Space.")
-        count = len(points)
-        entries = np.ones(count), (np.arange(count), self._tree.query(points)[1])
+        count, (distances, nearest) = len(points), self._tree.query(points)
+        spacing = self._tree.query(self.nodes[nearest], k=[self.nodes.shape[1] + 1])[0][:, 0]
+        if (distances > spacing).any() or len(set(nearest)) < count:
+            raise InputError(
+                "A sensor lies far from every node, or two share their nearest node. "
+                "Check the units, or give the sensors as node numbers."
+            )
+        entries = np.ones(count), (np.arange(count), nearest)
         return sparse.csr_array(entries, shape=(count, len(self.nodes)))

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import special
 
+from pbdw_dist.errors import InputError
+
 
 @dataclass(frozen=True)
 class Kernel:
@@ -30,9 +32,11 @@ def gaussian(r: np.ndarray) -> np.ndarray:
 
 
 def matern(r: np.ndarray, nu: float) -> np.ndarray:
+    if nu > 50:  # the Bessel function overflows near r = 0
+        raise InputError("matern takes nu up to 50. Its limit is 'gaussian'.", "sweep.update")
     x = np.sqrt(2 * nu) * r
     # The usual half-integer orders have closed forms, far cheaper than the Bessel function.
-    if polynomial := {0.5: [1], 1.5: [1, 1], 2.5: [1 / 3, 1, 1]}.get(nu):
+    if polynomial := {0.5: [1.0], 1.5: [1.0, 1.0], 2.5: [1 / 3, 1.0, 1.0]}.get(nu):
         return np.polyval(polynomial, x) * np.exp(-x)
     with np.errstate(all="ignore"):
         values = 2 ** (1 - nu) / special.gamma(nu) * x**nu * special.kv(nu, x)

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import linalg
 
 EPS = np.finfo(float).eps
+LARGEST_XI = 1e100  # far past where the update vanishes, and far short of overflow
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ class Stream(IntEnum):
     LAYOUT = 3
     VALIDATION_LAYOUT = 4
     QR_LAYOUT = 5
+    SKETCH = 6
 
 
 def uniform(stream: Stream, *counters: ArrayLike) -> np.ndarray:

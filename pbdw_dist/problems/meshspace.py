@@ -1,7 +1,6 @@
 """A space on a user's mesh or point cloud, whatever its units, origin and cell types."""
 
 from dataclasses import replace
-from typing import Literal
 
 import numpy as np
 from scipy import sparse
@@ -20,14 +19,7 @@ _FLAT = 1e-6  # a side this short beside the longest is rounding, as in single p
 _KEY = "problem.mesh"
 
 
-def axes_of(mesh: Mesh) -> tuple[str, ...]:
-    """The axes along which the mesh has an extent."""
-    return tuple("xyz"[column] for column in _columns(mesh, _used_rows(mesh)))
-
-
-def space_from_mesh(
-    mesh: Mesh, at: Literal["points", "cells"] = "points", components: int = 1
-) -> Space:
+def space_from_mesh(mesh: Mesh, at: str = "points", components: int = 1) -> Space:
     """The space of fields that have a value at each of the mesh's points, or in each cell."""
     if at == "cells" and not mesh.cell_count:
         raise InputError("Cell data needs a mesh with cells, and this one has only points.", _KEY)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -37,18 +38,6 @@ class Recommendation:
     high: float
     xi_at_edge: float
     reached: bool
-
-    def sentence(self) -> str:
-        noise = f"At {100 * self.snr:g}% noise" if self.snr else "Without noise"
-        spare = (
-            f" ({self.sensors - self.M} of them for validation)" if self.sensors > self.M else ""
-        )
-        spread = f" ({self.low:.3g} to {self.high:.3g} over seeds)" if self.high > self.low else ""
-        return (
-            f"{noise}: {self.update} with N = {self.N} and {self.sensors} sensors{spare}, "
-            f"placed by {self.layout}, with ξ by {self.rule}, gives an L² error of "
-            f"{self.error:.3g}{spread}."
-        )
 
 
 def recommend(
@@ -86,13 +75,18 @@ class Ranking:
     """A study's mean L² errors over AXES."""
 
     def __init__(self, stored: StoredStudy) -> None:
-        self.labels = {axis: coordinates(stored.plan)[axis].tolist() for axis in AXES}
+        self._plan, labels = stored.plan, coordinates(stored.plan)
+        self.labels = {axis: labels[axis].tolist() for axis in AXES}
         self._stats = read_summary(stored, "e_avg_stats")[..., 0, :]
         self._edges = read_summary(stored, "xi_at_edge")
         rules = [RULES[name] for name in self.labels["rule"]]
         self.usable = np.array([not rule.knows_truth for rule in rules])
-        counts = np.array([rule.sensors(np.array(self.labels["M"])) for rule in rules])
-        self._sensors = np.broadcast_to(counts.T[:, None], self._edges.shape)
+        self._sensors = np.empty(self._edges.shape, int)
+        Ms = np.array(self.labels["M"])[:, None]
+        for (u, update), (r, rule) in product(
+            *map(enumerate, (self.labels["update"], self.labels["rule"]))
+        ):
+            self._sensors[u, ..., r] = stored.plan.sensors_needed(update, rule, Ms)
 
     def matching(self, at: Mapping[str, Any]) -> np.ndarray:
         mask = np.ones(self._edges.shape, bool)
@@ -101,6 +95,7 @@ class Ranking:
             if (axis := by_case.get(key.lower())) is None:
                 raise InputError(f"There is no axis {key!r} to choose on. {suggest(key, AXES)}")
             labels = self.labels[axis]
+            value = self._plan.label_for(str(value)) if axis == "update" else value
             same = np.array([_same(label, value) for label in labels])
             if not same.any():
                 known = ", ".join(map(str, labels[:20]))
@@ -140,5 +135,5 @@ def _same(label: Any, value: Any) -> bool:
         return label == label_of(str(value))
     try:
         return bool(np.isclose(label, float(value), rtol=1e-9, atol=0))
-    except ValueError:
+    except (TypeError, ValueError):
         return False

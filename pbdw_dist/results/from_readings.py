@@ -29,7 +29,7 @@ class Report:
     absent: list[str] = field(default_factory=list)
     unused: list[str] = field(default_factory=list)
     unsolved: list[str] = field(default_factory=list)
-    suspects: dict[str, str] = field(default_factory=dict)  # the first row of the first doubt
+    suspects: dict[str, str] = field(default_factory=dict)  # each with a row where it is far off
 
     def sentences(self, out: Path) -> Iterator[str]:
         yield f"Wrote {self.rows} field{'s' * (self.rows != 1)} to {out}."
@@ -38,9 +38,10 @@ class Report:
             yield f"ξ ran from {min(self.xi):.3g} to {max(self.xi):.3g}, most often {usual:.3g}."
         elif self.xi:
             yield f"ξ was {min(self.xi):.3g}."
-        if self.signal:
+        if self.scored:
+            relative = np.sqrt(self.misfit / self.signal) if self.signal else 0
             yield (
-                f"Leave-one-out error: {np.sqrt(self.misfit / self.signal):.3g} of the readings "
+                f"Leave-one-out error: {relative:.3g} of the readings "
                 f"(root mean square {np.sqrt(self.misfit / self.scored):.3g})."
             )
         else:
@@ -52,9 +53,7 @@ class Report:
         if self.unsolved:
             yield f"Rows with too few readings, whose fields are NaN: {_some(self.unsolved)}."
         if self.suspects:
-            names = _some(
-                [f"{name} (from row {row})" if row else name for name, row in self.suspects.items()]
-            )
+            names = _some([f"{name} (see row {row})" for name, row in self.suspects.items()])
             yield f"Sensors that disagree with the rest: {names}. Check them, or blank them."
 
 
@@ -78,7 +77,9 @@ def estimate_file(
             estimate = estimator.explain(values, xi)
             scored, solved = np.isfinite(estimate.misfits), np.isfinite(estimate.xi)
             for name in estimator.suspects(values):
-                report.suspects.setdefault(name, batch.labels[0] if report.rows else "")
+                misfits = np.abs(np.nan_to_num(estimate.misfits[:, estimator.names.index(name)]))
+                worst = misfits.reshape(len(values), -1).sum(axis=1).argmax()
+                report.suspects.setdefault(name, batch.labels[worst])
             report.rows += len(values)
             report.misfit += float(np.sum(np.abs(estimate.misfits[scored]) ** 2))
             report.signal += float(np.sum(np.abs(values[scored]) ** 2))

@@ -1,5 +1,7 @@
 """One block: a sensor set at one M, for some seeds, over every SNR, ξ and truth."""
 
+import hashlib
+import json
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,7 +13,7 @@ from pbdw_dist.method.rules import RULES, least, validation_count
 from pbdw_dist.method.solver import Solver, factorise, reading_weights
 from pbdw_dist.method.streams import Stream
 from pbdw_dist.method.sweep import Readings, Sweep
-from pbdw_dist.study.model import Study, digest
+from pbdw_dist.study.model import Study
 from pbdw_dist.study.sensor_set import SensorSet, Variant
 
 Values = dict[str, np.ndarray]
@@ -19,7 +21,8 @@ Values = dict[str, np.ndarray]
 
 def truth_numbers(study: Study) -> np.ndarray:
     """Each truth's place in the noise streams. It follows the parameters, not the list's order."""
-    return np.array([int(digest(parameters), 16) // 2 for parameters in study.truths], np.uint64)
+    texts = (json.dumps(parameters, sort_keys=True).encode() for parameters in study.truths)
+    return np.array([int(hashlib.sha256(text).hexdigest()[:15], 16) for text in texts], np.uint64)
 
 
 @dataclass(frozen=True)
@@ -114,7 +117,9 @@ def _L_eta(observed: Observed, variant: Variant) -> np.ndarray:
 def _estimates(observed: Observed, variant: Variant, solver: Solver) -> Values:
     settings, sensor_set = observed.study.sweep, observed.sensor_set
     rank, N = variant.span.ranks[observed.M], sensor_set.background.sensors.shape[1]
-    sweep = Sweep(solver, observed.training, np.array(settings.snr), np.array(settings.xi))
+    # Where ξ makes no difference, one value stands for all, so that round-off cannot choose.
+    xi = np.array(settings.xi if solver.depends_on_xi else [0.0])
+    sweep = Sweep(solver, observed.training, np.array(settings.snr), xi)
     values = {
         name: sweep.error(frame.leading(rank, N))
         for name, frame in zip(("error_l2", "error_h1"), variant.frames, strict=False)

@@ -7,6 +7,7 @@ import numpy as np
 
 from pbdw_dist.errors import InputError
 from pbdw_dist.inputs.sensors import read_sensors
+from pbdw_dist.method.rules import RULES
 from pbdw_dist.method.updates import RieszUpdate
 from pbdw_dist.problems.space import Space
 from pbdw_dist.study import limits
@@ -69,6 +70,13 @@ def check_fit(plan: Plan, space: Space, sites: Sites) -> list[str]:
             "A point value is not bounded in H¹, so at width 0 the variational update, β and the "
             "Lebesgue constant depend on the mesh."
         )
-    if {*map(digest, plan.study.truths)} & {*map(digest, plan.study.training_parameters)}:
+    places, most = sites.candidates(space, min(sweep.width)), RULES["holdout"].sensors(sweep.M[-1])
+    if "holdout" in sweep.rules and places.confined and len(places.points) < most:
+        notes.append(
+            f"Holdout needs up to {most} places and there are {len(places.points)}, so it "
+            "validates on what is left, and is NaN if nothing is. The rule `loo` needs none."
+        )
+    shared = {*map(digest, plan.study.truths)} & {*map(digest, plan.study.training_parameters)}
+    if shared or plan.study.problem.overlap:
         notes.append("Some true fields are also training snapshots, which flatters their errors.")
     return notes

@@ -1,7 +1,6 @@
 """Studies on the user's own mesh and snapshots: `kind = "data"`."""
 
 import hashlib
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Annotated, Any
@@ -13,6 +12,7 @@ from pbdw_dist.errors import InputError
 from pbdw_dist.inputs.meshes import Mesh, read_mesh, read_points
 from pbdw_dist.inputs.snapshots import Snapshots, open_snapshots
 from pbdw_dist.method.background import numerical_rank
+from pbdw_dist.method.streams import Stream, shuffled
 from pbdw_dist.problems.meshspace import space_from_mesh
 from pbdw_dist.problems.space import Space
 from pbdw_dist.study import limits
@@ -21,7 +21,7 @@ from pbdw_dist.study.model import Parameters, ProblemChoice
 from pbdw_dist.study.schema import Background, Table, WholeAxis, validate
 from pbdw_dist.study.source import Source
 
-# A first look at the spectrum reads at most this many values, from evenly spaced nodes.
+# A first look at the spectrum reads at most this many values, from random nodes.
 SKETCH_VALUES = 10_000_000
 Selection = WholeAxis[Annotated[int, Field(ge=0)]] | None
 
@@ -66,7 +66,7 @@ def data_source(problem: dict[str, Any], truth: dict[str, Any], folder: Folder) 
     train, test = _split(keys, truth_keys, mesh, folder)
     with about("problem.mesh"):
         space = space_from_mesh(mesh, train.snapshots.at, train.snapshots.components)
-    contents, sketch = _read_once(space, train, test)
+    contents, overlap, sketch = _read_once(space, train, test)
     precision = train.snapshots.precision
     rank = numerical_rank(sketch, precision)
     if rank == 0 and len(sketch) == space.gram.shape[0]:
@@ -93,7 +93,9 @@ def data_source(problem: dict[str, Any], truth: dict[str, Any], folder: Folder) 
         "sweep.update": ["none", "imq", "matern(norm=native)"],
         "sweep.rules": ["loo", "best"],
     }
-    choice = ProblemChoice(kind="data", settings={"contents": contents}, precision=precision)
+    choice = ProblemChoice(
+        kind="data", settings={"contents": contents}, precision=precision, overlap=overlap
+    )
     return Source(choice, test.lists, defaults, training, lambda: space, supplied)
 
 
@@ -149,28 +151,37 @@ def _selected(select: list[int] | None, snapshots: Snapshots, key: str) -> list[
     return select or list(range(len(snapshots)))
 
 
-def _read_once(space: Space, train: Chosen, test: Chosen) -> tuple[str, np.ndarray]:
-    """Check every value, and give the contents' digest and a sketch (row, training snapshot)."""
+def _read_once(space: Space, train: Chosen, test: Chosen) -> tuple[str, bool, np.ndarray]:
+    """Check every value, and give the contents' digest, whether a truth is also a training
+    snapshot, and a sketch (row, training snapshot)."""
     contents = hashlib.sha256(space.at.encode())
     for array in (space.mesh.points, *(cells for _, cells in space.mesh.cells)):
         contents.update(repr(array.shape).encode() + np.ascontiguousarray(array, float).tobytes())
-    stride = math.ceil(space.gram.shape[0] * len(train.indices) / SKETCH_VALUES)
-    sketch = []
+    rows = shuffled(space.gram.shape[0], Stream.SKETCH)[: SKETCH_VALUES // len(train.indices)]
+    sketch, trained, overlap = [], set(), False
     for chosen in (train, test):
         for parameters, field in chosen.fields(space):
-            contents.update(repr(parameters).encode() + field.tobytes())
+            mark = hashlib.sha256(field.tobytes()).digest()
+            contents.update(repr(parameters).encode() + mark)
             if chosen is train:
-                sketch.append(field[::stride].copy())
-            elif not field.any():
+                sketch.append(field[rows])
+                trained.add(mark)
+            elif field.any():
+                overlap |= mark in trained
+            else:
                 raise InputError(
                     f"{chosen.snapshots.where(int(parameters[chosen.parameter]))} is zero "
                     "everywhere, so it has no relative error. Leave it out with `select`.",
                     "truth.select",
                 )
-    return contents.hexdigest()[:32], np.array(sketch).T
+    return contents.hexdigest()[:32], overlap, np.array(sketch).T
 
 
 def _sizes_from(sketch: np.ndarray, rank: int) -> list[int]:
-    """Up to seven values of N, as far as the singular values stay above 1e-4 of the largest."""
-    top = max(1, min(rank, numerical_rank(sketch, 1e-4), 40))
+    """Up to seven values of N, as far as the singular values stay above 1e-4 of the largest.
+
+    The mean counts as one mode apart, or an offset such as ambient pressure would hide the rest.
+    """
+    varying = numerical_rank(sketch - sketch.mean(axis=1, keepdims=True), 1e-4)
+    top = max(1, min(rank, varying + 1, 40))
     return sorted({round(size) for size in np.geomspace(min(2, top), top, 7).tolist()})

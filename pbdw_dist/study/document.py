@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import PurePath
 from typing import Any
 
@@ -10,7 +10,7 @@ import tomlkit
 
 from pbdw_dist.errors import InputError
 from pbdw_dist.study import limits
-from pbdw_dist.study.schema import Sweep
+from pbdw_dist.study.schema import TABLES, StudyFile
 
 PATH_KEYS = ("mesh", "points", "connectivity", "snapshots", "file", "candidates")
 
@@ -35,7 +35,7 @@ def overridden(text: str, overrides: Sequence[str]) -> str:
         key, equals, written = (part.strip() for part in override.partition("="))
         if not equals or not key:
             raise InputError(f"Write --set {override!r} as KEY=VALUE, like sweep.M=[10,20].")
-        *tables, last = (f"sweep.{key}" if key in Sweep.model_fields else key).split(".")
+        *tables, last = _dotted(key).split(".")
         table = document
         for name in tables:
             if not isinstance(table := table.setdefault(_spelled(name, table), {}), dict):
@@ -45,12 +45,22 @@ def overridden(text: str, overrides: Sequence[str]) -> str:
         except tomllib.TOMLDecodeError:
             value = written
         is_text = last in ("name", "title") and not isinstance(value, str)
-        table[_spelled(last, table)] = written if is_text else value
+        # A user's own problem may well have keys that differ only in case.
+        spelled = last if tables in (["problem"], ["truth"]) else _spelled(last, table)
+        table[spelled] = written if is_text else value
     return tomlkit.dumps(document)
 
 
-def _spelled(key: str, table: dict[str, Any]) -> str:
-    return next((name for name in table if name.lower() == key.lower()), key)
+def _dotted(key: str) -> str:
+    """A key may leave its table out. One that no other table has is the problem's."""
+    if "." in key or _spelled(key, StudyFile.model_fields) in StudyFile.model_fields:
+        return key
+    homes = (name for name, t in TABLES.items() if _spelled(key, t.model_fields) in t.model_fields)
+    return f"{next(homes, 'problem')}.{key}"
+
+
+def _spelled(key: str, names: Collection[str]) -> str:
+    return key if key in names else next((n for n in names if n.lower() == key.lower()), key)
 
 
 def portable(text: str) -> str:

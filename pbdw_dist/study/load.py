@@ -122,8 +122,9 @@ def _resolve(file: StudyFile, folder: Folder, stem: str) -> tuple[Plan, Source, 
         return {key: value for key, value in defaults.items() if key.lower() not in taken} | given
 
     sensors, lists = _sensors(validate(Sensors, table("sensors"), "sensors"), fields, folder)
-    listed = min((len(each.points) for each in lists.values()), default=100)
-    Ms = sorted({min(M, listed) for M in range(10, 101, 10)})
+    places = [len(each.points) for each in lists.values()]
+    places += [len(fields.space().nodes)] if fields.supplied else []
+    Ms = sorted({min([M, *places]) for M in range(10, 101, 10)})
     sweep = validate(Sweep, table("sweep", M=Ms), "sweep")
     background = validate(Background, table("background"), "background")
     study = Study(

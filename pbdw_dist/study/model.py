@@ -28,7 +28,8 @@ def _plain(value: BaseModel | UserCode) -> Any:
 
 
 class ProblemChoice(BaseModel):
-    """`precision` is the relative rounding of the snapshots, if they were read from files."""
+    """For fields read from files, `precision` is their relative rounding, and `overlap` says
+    whether a truth equals a training snapshot."""
 
     model_config = ConfigDict(frozen=True)
 
@@ -36,6 +37,7 @@ class ProblemChoice(BaseModel):
     settings: dict[str, Any]
     code: UserCode | None = None
     precision: float = 0.0
+    overlap: bool = False
 
 
 class Study(BaseModel):

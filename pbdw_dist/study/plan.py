@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 
 from pbdw_dist.method.kernels import KERNELS, Kernel
-from pbdw_dist.method.updates import Update, alternatives, parse_update
+from pbdw_dist.method.rules import RULES
+from pbdw_dist.method.updates import NoUpdate, Update, alternatives, parse_update
 from pbdw_dist.study.model import Parameters, Study, digest
 
 CHUNK_VALUES = 131_072  # a megabyte
@@ -87,8 +88,17 @@ class Plan:
     @cached_property
     def updates(self) -> dict[str, Update]:
         """By label. Users' kernels are only named here: their code is not loaded."""
-        kernels = {**KERNELS, **dict.fromkeys(self.study.kernels, Kernel(np.asarray))}
-        return {label: parse_update(label, kernels) for label in self.study.sweep.update}
+        return {label: self._parse(label) for label in self.study.sweep.update}
+
+    def label_for(self, text: str) -> str:
+        """The study's own spelling of an update, if it has that update."""
+        wanted = self._parse(text)
+        return next((label for label, update in self.updates.items() if update == wanted), text)
+
+    def _parse(self, text: str) -> Update:
+        return parse_update(
+            text, {**KERNELS, **dict.fromkeys(self.study.kernels, Kernel(np.asarray))}
+        )
 
     @cached_property
     def snapshots(self) -> list[Parameters]:
@@ -124,6 +134,11 @@ class Plan:
         sweep = self.study.sweep
         update, N, width, layout = index
         return SetChoice(sweep.update[update], sweep.N[N], sweep.width[width], self.layouts[layout])
+
+    def sensors_needed(self, update: str, rule: str, M: Any) -> Any:
+        """M and the rule's validation sensors, which are not needed with nothing to choose."""
+        chooses = len(self.study.sweep.xi) > 1 and not isinstance(self.updates[update], NoUpdate)
+        return RULES[rule].sensors(M) if chooses else M
 
     def sensor_counts(self, tile: Tile) -> list[int]:
         return self.study.sweep.M[tile.run * self.tiling.M : (tile.run + 1) * self.tiling.M]

@@ -1,7 +1,7 @@
 """The tables and keys of a study file. Defaults here give way to a problem's own."""
 
 from functools import partial
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -16,6 +16,7 @@ from pydantic import (
 from pbdw_dist.errors import InputError, suggest
 from pbdw_dist.method.noise import NOISE_MODELS
 from pbdw_dist.method.rules import RULES
+from pbdw_dist.method.solver import LARGEST_XI
 from pbdw_dist.method.updates import label_of
 from pbdw_dist.study import limits
 from pbdw_dist.study.axes import distinct, expand
@@ -68,7 +69,8 @@ class Table(BaseModel):
         known = {name.lower(): name for name in cls.model_fields}
         table = {}
         for key, value in given.items():
-            if (name := known.get(str(key).lower())) is None:
+            name = key if key in cls.model_fields else known.get(str(key).lower())
+            if name is None:
                 raise InputError(f"There is no such key. {_whereabouts(str(key), cls)}", str(key))
             if name in table:
                 raise InputError("The key is given twice. Keep one.", name)
@@ -89,7 +91,7 @@ class Sensors(Table):
     trials: Annotated[int, Field(ge=1, le=limits.AXIS_VALUES)] = 35
     file: str | None = None
     candidates: str | None = None
-    region: dict[Literal["x", "y", "z"], list[float]] = Field({})
+    region: dict[Annotated[str, _among(["x", "y", "z"])], list[float]] = Field({})
 
 
 class Noise(Table):
@@ -107,7 +109,7 @@ class Sweep(Table):
     )
     snr: Axis[NonNegative] = Field([0.0])
     seeds: Annotated[int | list[int], BeforeValidator(_seeds)] = 1
-    xi: Annotated[Axis[NonNegative], Ascending] = Field([0.0])
+    xi: Annotated[Axis[Annotated[NonNegative, Field(le=LARGEST_XI)]], Ascending] = Field([0.0])
     rules: Axis[Annotated[str, _among(RULES)]] = Field(["holdout", "best"])
     bounds: bool = False
 
@@ -145,6 +147,7 @@ def validate(model: type[Model], given: Any, table: str = "") -> Model:
     if isinstance(cause, InputError):
         raise InputError(str(cause), ".".join(filter(None, [*path, cause.key])))
     message = error["msg"].replace("Input should", "It must").replace("valid dictionary", "table")
+    message = message.replace("a valid integer", "an integer")
     got = "" if error["type"] == "missing" else f", not {error['input']!r:.60}"
     raise InputError(f"{message.replace('valid ', '')}{got}.", ".".join(filter(None, path)))
 

@@ -57,13 +57,13 @@ class Sites:
     def describe(self, layout: str, points: np.ndarray) -> Listed:
         """Placed sensors with the names and σ that the user's files give them.
 
-        A sensor that no file lists takes the sensor file's median σ, and a name that ends in a hash
-        of its location, so that readings from one layout cannot pass for those of another.
+        A sensor that no file lists takes the listed sensors' median σ, and a name that ends in a
+        hash of its location, so that readings from one layout cannot pass for another's.
         """
         marks = (zlib.crc32(point.astype("<f8").tobytes()) % 4096 for point in points)
         names = np.array([f"s{rank}_{mark:03x}" for rank, mark in enumerate(marks, 1)])
-        file = self.lists.get("file")
-        sigma = np.full(len(points), np.median(file.sigma) if file and file.sigma.size else 1.0)
+        given = (each.sigma for each in self.lists.values() if each.sigma.size)
+        sigma = np.full(len(points), np.median(next(given, 1.0)))
         if listed := self.lists.get("file" if layout == "file" else "candidates"):
             rows = KDTree(listed.points).query(points)[1]
             names, sigma = listed.names[rows], listed.sigma[rows] if listed.sigma.size else sigma

@@ -6,7 +6,7 @@ import pkgutil
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
-from pydantic import Field, create_model
+from pydantic import Field, JsonValue, create_model
 
 from pbdw_dist.errors import InputError, PbdwError, suggest
 from pbdw_dist.method.kernels import KERNELS, Kernel
@@ -18,8 +18,11 @@ from pbdw_dist.study import limits
 from pbdw_dist.study.axes import expand
 from pbdw_dist.study.folder import Folder, about
 from pbdw_dist.study.model import ProblemChoice, Study
-from pbdw_dist.study.schema import Axis, Background, Table, validate
+from pbdw_dist.study.schema import TABLES, Axis, Background, Table, validate
 from pbdw_dist.study.source import Source
+
+Ranges = dict[str, tuple[float, float]]
+SCALARS = {"bool": bool, "int": int, "float": float, "str": str}
 
 
 def build_problem(choice: ProblemChoice) -> Problem:
@@ -47,9 +50,12 @@ def solved_source(kind: str, keys: dict[str, Any], truth: dict[str, Any], folder
         if ":" not in kind and kind not in BUILT_IN:
             raise InputError(f"There is no problem {kind!r}. {suggest(kind, [*BUILT_IN, 'data'])}")
         code = folder.code(kind) if ":" in kind else None
-        settings = validate(_settings_of(_class_of(kind, code)), keys, "problem").model_dump()
-        choice = ProblemChoice(kind=kind, settings=settings, code=code)
-        problem = _checked(choice)
+        choice = ProblemChoice(
+            kind=kind, settings=_settings(_class_of(kind, code), keys), code=code
+        )
+        with users_errors(choice):
+            problem = build_problem(choice)
+            ranges, defaults = _described(problem, kind)
 
     def training(background: Background, N: int) -> dict[str, list[float]]:
         if background.method == "greedy" and not hasattr(problem, "affine"):
@@ -57,20 +63,22 @@ def solved_source(kind: str, keys: dict[str, Any], truth: dict[str, Any], folder
                 f"The weak greedy needs affine pieces, which {kind} does not have. Use 'pod'.",
                 "background.method",
             )
-        each = math.ceil(background.train ** (1 / len(problem.ranges)) - 1e-9)
-        if (count := each ** len(problem.ranges)) < N:
+        each = math.ceil(background.train ** (1 / len(ranges)) - 1e-9)
+        if (count := each ** len(ranges)) < N:
             raise InputError(
                 f"N = {N} is more than the {count} training snapshots can span. "
                 "Lower it, or raise background.train.",
                 "sweep.N",
             )
         limits.at_most(count, limits.TRAINING, "training snapshots", "background.train")
-        return _equispaced(problem, each) | {"bias": [0.0]}
+        return _equispaced(ranges, each) | {"bias": [0.0]}
 
-    lists = _equispaced(problem, math.ceil(10 ** (1 / len(problem.ranges)))) | {"bias": [1.0]}
-    fields: dict[str, Any] = {name: (Axis[float], Field(values)) for name, values in lists.items()}
+    lists = _equispaced(ranges, math.ceil(10 ** (1 / len(ranges)))) | {"bias": [1.0]}
+    fields: dict[str, Any] = {
+        name: (Axis[float], Field(defaults.get(f"truth.{name}", values)))
+        for name, values in lists.items()
+    }
     truths = validate(create_model("Truth", __base__=Table, **fields), truth, "truth").model_dump()
-    defaults = getattr(problem, "defaults", {})
     return Source(choice, truths, defaults, training, lambda: space_of(problem, choice))
 
 
@@ -83,8 +91,8 @@ def space_of(problem: Problem, choice: ProblemChoice) -> Space:
         return space
 
 
-def _equispaced(problem: Problem, count: int) -> dict[str, list[float]]:
-    return {name: expand({"linspace": [*ends, count]}) for name, ends in problem.ranges.items()}
+def _equispaced(ranges: Ranges, count: int) -> dict[str, list[float]]:
+    return {name: expand({"linspace": [*ends, count]}) for name, ends in ranges.items()}
 
 
 def _class_of(kind: str, code: usercode.UserCode | None) -> Any:
@@ -94,26 +102,47 @@ def _class_of(kind: str, code: usercode.UserCode | None) -> Any:
     return found
 
 
-def _settings_of(problem: type) -> type[Table]:
-    """The constructor's keyword arguments, as the keys of [problem]."""
-    fields: dict[str, Any] = {
-        name: (
-            Any if given.annotation is given.empty else given.annotation,
-            ... if given.default is given.empty else given.default,
-        )
-        for name, given in inspect.signature(problem, eval_str=True).parameters.items()
-        if given.kind in (given.POSITIONAL_OR_KEYWORD, given.KEYWORD_ONLY)
-    }
-    return create_model("Settings", __base__=Table, **fields)
+def _settings(problem: type, keys: dict[str, Any]) -> dict[str, Any]:
+    """The keys of [problem], which are the constructor's keyword arguments.
+
+    Numbers, text and booleans are checked by their annotations, and their defaults are recorded.
+    Anything else is passed on as TOML has it.
+    """
+    fields: dict[str, Any] = {}
+    plain = {}
+    for name, given in inspect.signature(problem).parameters.items():
+        if given.kind in (given.POSITIONAL_OR_KEYWORD, given.KEYWORD_ONLY):
+            kind = SCALARS.get(
+                getattr(given.annotation, "__name__", str(given.annotation)), JsonValue
+            )
+            fields[name] = (
+                kind,
+                ... if given.default is given.empty else Field(None, validate_default=False),
+            )
+            if type(given.default) in SCALARS.values() and given.default not in (
+                math.inf,
+                -math.inf,
+            ):
+                plain[name] = given.default
+    settings = validate(create_model("Settings", __base__=Table, **fields), keys, "problem")
+    return plain | settings.model_dump(exclude_unset=True)
 
 
-def _checked(choice: ProblemChoice) -> Problem:
-    with users_errors(choice):
-        problem = build_problem(choice)
-    missing = [name for name in ("ranges", "space", "solve") if name not in dir(problem)]
-    if missing or not problem.ranges:
+def _described(problem: Problem, kind: str) -> tuple[Ranges, dict[str, Any]]:
+    """The problem's ranges and defaults, checked."""
+    if missing := [name for name in ("ranges", "space", "solve") if name not in dir(problem)]:
+        raise InputError(f"{kind} lacks `{missing[0]}`. See pbdw_dist.Problem for what it needs.")
+    given, defaults = problem.ranges, dict(getattr(problem, "defaults", {}))
+    try:
+        ranges = {name: (float(low), float(high)) for name, (low, high) in given.items()}
+    except (AttributeError, TypeError, ValueError):
+        ranges = {}
+    if not ranges or "bias" in ranges or not all(low < high for low, high in ranges.values()):
         raise InputError(
-            f"{choice.kind} lacks `{(missing or ['ranges'])[0]}`. A problem needs `ranges`, "
-            "`space` and `solve`: see pbdw_dist.Problem."
+            f"The `ranges` of {kind} must map each parameter but `bias` to (least, greatest), "
+            'as in {"mu": (2, 10)}.'
         )
-    return problem
+    for key in defaults:
+        if "." not in key or key.partition(".")[0] not in (*TABLES, "truth"):
+            raise InputError(f"The `defaults` of {kind} take keys like 'sweep.N', not {key!r}.")
+    return ranges, defaults

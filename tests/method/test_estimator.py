@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from direct import least_squares, saddle
 from scipy.spatial.distance import cdist
@@ -132,6 +133,9 @@ def test_faulty_sensors_are_named_and_sound_ones_are_not(update, rows):
         (lambda: Estimator(MODES.T, NODES, SENSORS), "one row for each mode"),
         (lambda: Estimator(MODES, NODES, [1, 2, 3, 2]), "same location"),
         (lambda: Estimator(MODES, NODES, [1, 2, 999]), "node numbers below 225"),
+        (lambda: Estimator(MODES, NODES, 10 * NODES[SENSORS]), "far from every node"),
+        (lambda: Estimator(MODES, NODES, SENSORS, xi_grid=[]), "0 or more"),
+        (lambda: Estimator(MODES, NODES, SENSORS, "matern(nu=300)"), "gaussian"),
         (lambda: Estimator(MODES, NODES, [1, 2]), "cannot tell 3 background modes apart"),
         (lambda: Estimator(MODES, NODES, SENSORS, "variational"), "spike"),
         (lambda: Estimator(MODES, NODES, SENSORS).estimate(noisy(3).T), "transpose"),
@@ -142,3 +146,25 @@ def test_faulty_sensors_are_named_and_sound_ones_are_not(update, rows):
 def test_bad_arrays_are_refused_with_the_fix(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+def test_a_brief_or_late_fault_is_named_even_with_few_readings_to_spare():
+    many = np.array(
+        [np.cos(i * X) * np.cos(j * Y) for i in range(0, 10, 2) for j in range(0, 8, 2)]
+    )
+    estimator, readings = Estimator(many, NODES, SENSORS[:32], "imq"), noisy(60).real[:, :32]
+    assert estimator.suspects(readings) == []
+    readings[7, 3] += 50
+    readings[-12:, 20] = 0
+    assert estimator.suspects(readings) == ["s4", "s21"]
+
+
+def test_masked_and_named_readings_mean_what_they_say():
+    estimator, rows = Estimator(MODES, NODES, SENSORS), noisy(2)
+    blank = np.where(np.arange(40) == 5, np.nan, rows)
+    expected = estimator.estimate(blank, 1e-3)
+    masked = np.ma.masked_equal(np.where(np.isnan(blank), -9999, rows), -9999)
+    table = pd.DataFrame(rows, columns=estimator.names).drop(columns="s6").iloc[:, ::-1]
+    np.testing.assert_allclose(estimator.estimate(masked, 1e-3), expected)
+    np.testing.assert_allclose(estimator.estimate(table, 1e-3), expected)
+    np.testing.assert_allclose(estimator.estimate(table.iloc[0], 1e-3), expected[0])

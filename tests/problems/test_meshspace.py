@@ -5,7 +5,7 @@ from scipy.spatial.transform import Rotation
 
 from pbdw_dist.errors import InputError
 from pbdw_dist.inputs.meshes import Mesh
-from pbdw_dist.problems.meshspace import axes_of, space_from_mesh
+from pbdw_dist.problems.meshspace import space_from_mesh
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -71,7 +71,7 @@ def test_a_flat_mesh_loses_the_axes_it_does_not_use(kind, axes):
     points = 7 + 1e-8 * np.random.default_rng(0).random((len(flat.points), 3))
     points[:, ["xyz".index(axis) for axis in axes]] = flat.points
     space = space_from_mesh(moved(flat, points))
-    assert space.axes == axes_of(space.mesh) == tuple(axes)
+    assert space.axes == tuple(axes)
     assert np.array_equal(space.nodes, flat.points)
 
 

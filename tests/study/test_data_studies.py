@@ -154,3 +154,15 @@ def test_candidates_keep_their_names_and_the_estimator_outlives_the_files(
         np.vdot(miss, mass @ miss).real / np.vdot(snapshots[9], mass @ snapshots[9]).real
     )
     assert error == pytest.approx(data.error_l2.sel(**at, snr=0, xi=1e-5, truth=1).item(), rel=1e-7)
+
+
+def test_an_offset_does_not_hide_the_other_modes(tmp_path):
+    plain, offset = (load_study(study_of(tmp_path, waves(POINTS) + c)).study for c in (0, 101_325))
+    assert offset.sweep.N[-1] == plain.sweep.N[-1] > 4
+
+
+def test_truths_that_also_train_are_noted_even_from_another_file(tmp_path):
+    np.save(tmp_path / "again.npy", waves(POINTS)[:2])
+    study = study_of(tmp_path, waves(POINTS), truth={"snapshots": tmp_path / "again.npy"})
+    assert any("flatters" in note for note in load_study(study).check())
+    assert not any("flatters" in note for note in load_study(study | {"truth": {}}).check())

@@ -10,6 +10,7 @@ from small_studies import square
 import pbdw_dist
 from pbdw_dist.results.fields import fields_at
 from pbdw_dist.store.stored import StoredStudy
+from pbdw_dist.study.load import parse_study
 
 PAGE = (Path(__file__).parents[2] / "docs" / "problems.md").read_text(encoding="utf-8")
 
@@ -62,3 +63,33 @@ def test_a_users_kernel_is_swept_and_deployed_but_never_run_by_a_viewer(
             truth=0,
             xi=0.0,
         )
+
+
+MODEL = """
+import pathlib, numpy
+class Model:
+    ranges = {ranges}
+    defaults = {{"truth.e": 1.5}}
+    space = solve = None
+    def __init__(self, r=1.0, R: "float" = 2.0, c: float = None,
+                 mesh: "Unknown" = pathlib.Path("m"), size: numpy.ndarray = numpy.ones(2)): ...
+"""
+
+
+def model_study(folder, ranges):
+    (folder / "model.py").write_text(MODEL.format(ranges=ranges))
+    text = '[problem]\nkind = "model:Model"\nr = 0.5\nsize = [1, 2]\n[truth]\nE = 3'
+    return parse_study(text, folder=folder, name="s", trusted=True)
+
+
+def test_an_ordinary_class_gives_its_keys_whatever_their_types_and_case(tmp_path):
+    loaded = model_study(tmp_path, '{"e": numpy.array([1, 2]), "E": (2, 4)}')
+    assert loaded.study.problem.settings == {"r": 0.5, "R": 2.0, "size": [1, 2]}
+    assert loaded.study.truths == [{"e": 1.5, "E": 3, "bias": 1}]
+    assert loaded.id.startswith("s-")
+
+
+@pytest.mark.parametrize("ranges", ["[1, 2]", '{"e": 1}', '{"e": (1, 1)}', '{"bias": (0, 1)}'])
+def test_bad_ranges_are_refused_with_an_example(tmp_path, ranges):
+    with pytest.raises(pbdw_dist.InputError, match="least, greatest"):
+        model_study(tmp_path, ranges)
