@@ -4,16 +4,16 @@ import time
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from distributed import get_worker
-from threadpoolctl import threadpool_limits
 
 from pbdw_dist.errors import InputError, PbdwError
 from pbdw_dist.runtime.offline import Offline
 from pbdw_dist.runtime.protocol import Failure, Job, Lender, Prepared, Swept
+from pbdw_dist.runtime.tuning import tune_process
 from pbdw_dist.store.chunks import Tiles
 from pbdw_dist.store.files import Files, StoreError, open_files
 from pbdw_dist.store.stored import StoredStudy
@@ -43,18 +43,12 @@ class _Run:
 def perform(name: str, job: Job, *arguments: Any) -> Any:
     """Run a task. An error comes back as a value, so that no worker prints a traceback."""
     try:
-        _one_blas_thread()
+        tune_process()
         run = _open(job)
         run.check_wanted()
         return TASKS[name](run, *arguments)
     except (Exception, SystemExit) as error:  # an exit in a user's code would end the worker
         return _failure(error)
-
-
-@cache
-def _one_blas_thread() -> None:
-    """Threads would compete with other workers, and change the rounding with their number."""
-    threadpool_limits(1)
 
 
 @lru_cache(1)
