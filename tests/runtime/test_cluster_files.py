@@ -76,6 +76,7 @@ def test_the_ssh_example_names_real_options():
     assert options["worker_options"].keys() - signature(Nanny).parameters.keys() == {"n_workers"}
 
 
+@pytest.mark.full
 def test_an_adaptive_cluster_grows_from_nothing(site, undisturbed):
     options = ON_LOOPBACK | {"n_workers": 0, "threads_per_worker": 1}
     write(site.folder / "cluster.toml", LOCAL | {"adapt": {"maximum": 1}, "options": options})

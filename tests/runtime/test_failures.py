@@ -45,7 +45,10 @@ def resumed(site, work):
     return outcome.computed
 
 
-@pytest.mark.parametrize(("how", "cause"), [("raise", "no convergence"), ("exit", "SystemExit")])
+@pytest.mark.parametrize(
+    ("how", "cause"),
+    [("raise", "no convergence"), pytest.param("exit", "SystemExit", marks=pytest.mark.full)],
+)
 def test_a_failing_solve_keeps_the_others(how, cause, tmp_path, fault, work, undisturbed):
     site = Site(tmp_path, sample(problem={"kind": "model:Fragile"}))
     manage.submit(site.workspace, site.loaded)
