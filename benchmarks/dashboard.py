@@ -23,8 +23,10 @@ VIEWS = {
 STOPWATCH = """
 const send = WebSocket.prototype.send;
 WebSocket.prototype.send = function (data) {
-  window.asked = performance.now();
-  window.answered = null;
+  if (String(data).includes('"action"')) {
+    window.asked = performance.now();
+    window.answered = null;
+  }
   this.watched ??= this.addEventListener("message", (event) => {
     if (String(event.data).includes("PATCH-DOC")) window.answered ??= event.timeStamp;
   }) ?? true;
@@ -76,7 +78,13 @@ def timed(server, page, act, *arguments):
     act(*arguments)
     page.wait_for_function(DRAWN)
     spent, drawn = sum(server.cpu_times()[:2]) - cpu, time.perf_counter() - start
-    return page.evaluate("(answered - asked) / 1000"), spent, drawn
+    return answer_time(page), spent, drawn
+
+
+def answer_time(page):
+    seconds = page.evaluate("(answered - asked) / 1000")
+    assert seconds > 0, "the stopwatch missed the answer"
+    return seconds
 
 
 def line(work, samples, limit):
@@ -93,7 +101,7 @@ def ten_readers(server, browser, address):
         page.wait_for_function(DRAWN)
     curve = "Bokeh.documents[0].all_models.values().find((m) => m.name == 'dots').data.y[0]"
     assert len({page.evaluate(curve) for page in pages}) == len(pages)
-    slowest = max(page.evaluate("(answered - asked) / 1000") for page in pages)
+    slowest = max(map(answer_time, pages))
     memory = server.memory_info().rss / 1e9
     return f"Ten readers, each with its own curve: slowest answer {slowest:.2f} s, {memory:.2f} GB"
 

@@ -17,6 +17,7 @@ PICTURES = {
     "dashboard-fields": ("study=quickstart&view=fields&update=imq&M=40", "dark", 1090),
     "dashboard-launch": ("view=launch", "light", 900),
 }
+DRAWN = """[...Bokeh.index.all_views()].every((v) => v.model.type != "Plot" || v.has_finished())"""
 
 
 def main() -> None:
@@ -39,7 +40,7 @@ def photograph(address: str) -> None:
             page = browser.new_page(viewport={"width": 1366, "height": height}, color_scheme=scheme)
             page.goto(f"{address}&{query}")
             page.wait_for_selector("html[data-busy=false]", state="attached", timeout=120_000)
-            page.wait_for_function("[...Bokeh.index.all_views()].every((v) => v.has_finished())")
+            page.wait_for_function(DRAWN)
             page.screenshot(path=IMAGES / f"{name}.png")
             print(IMAGES / f"{name}.png")
 

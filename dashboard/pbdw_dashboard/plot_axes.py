@@ -63,6 +63,6 @@ def ticks(description: Axis, most: int) -> dict[str, Any]:
         }
     formatter = models.CustomJSTickFormatter(args={"log": description.log}, code=LABELS)
     if not description.log:
-        return {"formatter": formatter}
+        return {"ticker": models.BasicTicker(desired_num_ticks=most - 1), "formatter": formatter}
     ticker = models.CustomJSTicker(args={"most": most}, major_code=LOG_TICKS)
     return {"ticker": ticker, "formatter": formatter}

@@ -1,6 +1,7 @@
 """Draw a chart with Bokeh. New numbers go into the figures in place, which keeps a reader's zoom.
 
 Text and line colours of axes come from the page's style sheet, so they follow its theme.
+Models that are not `syncable` spare the server a message for every resize and zoom.
 """
 
 # Bokeh's stubs lack some models and mistype others.
@@ -18,6 +19,7 @@ from matplotlib.colors import to_hex
 
 from pbdw_dashboard.plot_axes import FONT, axis, ticks
 from pbdw_dist.results.charts.drawing import Axis, Chart, Image, Panel
+from pbdw_dist.results.charts.palette import GREY
 
 TIP = '<div style="white-space: pre; font-size: 12px; line-height: 1.5; color: #1a2029">{}</div>'
 # The strip hides the canvas's first half pixel, which Bokeh never clears.
@@ -71,11 +73,12 @@ class _Shared:
     def __init__(self, chart: Chart) -> None:
         self.x_range, self.y_range = _range(chart), _range(chart)
         self.scales = {False: models.LinearScale(), True: models.LogScale()}
-        self.x_axis, self.y_axis = axis(chart.x, 6), axis(chart.y, 8)
+        self.x_axis, self.y_axis = axis(chart.x, 6), axis(chart.y, 5 if chart.to_scale else 8)
         plain = chart.to_scale or any(panel.image for panel in chart.panels)
         axes = () if plain else (self.x_axis, self.y_axis)
         self.grids = [models.Grid(axis=each, dimension=i) for i, each in enumerate(axes)]
         zoom = models.BoxZoomTool(match_aspect=chart.to_scale)
+        zoom.overlay.syncable = False
         self.tools: list[Any] = [zoom, models.ResetTool()]
         self.everything, self.policy = models.AllIndices(), models.UnionRenderers()
         self.glyphs = {
@@ -93,7 +96,7 @@ class _Figure:
     def __init__(self, chart: Chart, panel: Panel, shared: _Shared) -> None:
         self._title = PlainText(panel.title)  # a plain string would be read for $$mathematics$$
         self._mapper = _mapper(panel.image) if panel.image else None
-        self._renderers = self._make_renderers(panel, shared)
+        self._renderers = self._make_renderers(chart, panel, shared)
         self.plot = models.Plot(
             renderers=list(self._renderers.values()),
             x_range=_range(chart) if chart.to_scale else shared.x_range,
@@ -114,9 +117,10 @@ class _Figure:
             outline_line_color=None,
             min_border_right=14,
             stylesheets=[FIGURE_STYLE],
+            syncable=False,
         )
 
-    def _make_renderers(self, panel: Panel, shared: _Shared) -> dict[str, Any]:
+    def _make_renderers(self, chart: Chart, panel: Panel, shared: _Shared) -> dict[str, Any]:
         data = _data(panel)
         return {
             name: models.GlyphRenderer(
@@ -127,7 +131,7 @@ class _Figure:
                 view=models.CDSView(filter=shared.everything),
             )
             for name, glyph in shared.glyphs.items()
-            if name in data
+            if name in data and not (name == "bands" and chart.to_scale)
         }
 
     def _toolbar(self, shared: _Shared) -> models.Toolbar:
@@ -147,8 +151,9 @@ class _Figure:
         if self._mapper and panel.image:
             low, high = panel.image.limits
             self._mapper.update(low=low, high=high, palette=_palette(panel.image.colormap))
-        for name, data in _data(panel).items():
-            self._renderers[name].data_source.data = data
+        data = _data(panel)
+        for name, renderer in self._renderers.items():
+            renderer.data_source.data = data[name]
 
 
 def _height(chart: Chart) -> int:
@@ -161,7 +166,7 @@ def _height(chart: Chart) -> int:
 
 def _range(chart: Chart) -> models.DataRange1d:
     tiled = not chart.to_scale and any(panel.image for panel in chart.panels)
-    return models.DataRange1d(range_padding=0 if tiled else 0.07)
+    return models.DataRange1d(range_padding=0 if tiled else 0.07, syncable=False)
 
 
 def _mapper(image: Image) -> Any:
@@ -171,13 +176,15 @@ def _mapper(image: Image) -> Any:
 
 
 def _color_bar(mapper: Any) -> models.ColorBar:
+    log = isinstance(mapper, models.LogColorMapper)
     return models.ColorBar(
         color_mapper=mapper,
         width=9,
         padding=4,
         major_label_text_font=FONT,
+        major_label_text_color=GREY,  # the style sheet does not reach a colour bar's axis
         major_tick_line_color=None,
-        **ticks(Axis("", isinstance(mapper, models.LogColorMapper)), 8),
+        **ticks(Axis("", log), 8 if log else 5),
     )
 
 

@@ -36,7 +36,7 @@ def test_each_view_plots_the_stores_numbers_and_asks_no_other_host(visit, stocke
     panel, _ = tab.click("#tabs >> text=Stability").plotted(panels=2)
     assert_allclose(panel["y"][:3], greedy.beta.sel(update="variational"))
     assert_allclose(tab.plotted(1, panels=2)[1]["y"][:3], greedy.lebesgue.sel(update="imq"))
-    places = tab.plotted(2, panels=4)[0]
+    places = tab.plotted(2, panels=3)[0]
     assert sorted(zip(places["x"], places["y"], strict=True)) == sorted(
         map(tuple, at.sensors.values)
     )

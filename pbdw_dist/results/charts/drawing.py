@@ -105,5 +105,8 @@ class Chart:
     @property
     def grid_columns(self) -> int:
         count = len(self.panels)
-        most = 2 if count == 4 or (self.aspect or 1) < 0.7 else 3
+        if self.aspect is None:
+            most = 2 if count == 4 else 3
+        else:
+            most = 2 if self.aspect < 0.7 else 4 if count == 4 else 3
         return self.columns or min(count, most)

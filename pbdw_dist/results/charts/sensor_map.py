@@ -22,7 +22,8 @@ def chart(selection: Selection) -> Chart:
     names = pictures.need_domain(stored)
     hidden = pictures.hidden_axis(stored, selection["cut"]) if len(names) == 3 else None
     shown = [*(name for name in names if name != hidden), ""][:2]
-    points, columns, notes = panel_points(selection, selection.split("rows", "color", "facet"))
+    points, _, notes = panel_points(selection, selection.split("rows", "color", "facet"))
+    points = _distinct(selection, points)
     tables = [_sensors(selection, point) for point in points]
     table = pd.concat(tables, ignore_index=True)
     if table[names].isna().all(axis=None):
@@ -35,7 +36,18 @@ def chart(selection: Selection) -> Chart:
     notes += [f"Seen along {hidden}, at all depths."] * bool(hidden)
     notes += ["The random layout shown is the first."] * pooled(selection)
     x, y = (Axis(name) for name in shown)
-    return Chart(table, x, y, panels, legend, notes, pictures.aspect(stored, shown), columns)
+    return Chart(table, x, y, panels, legend, notes, pictures.aspect(stored, shown))
+
+
+def _distinct(selection: Selection, points: list[dict[str, str]]) -> list[dict[str, str]]:
+    """Only SGreedy looks at the update, so every other layout needs one map for all updates."""
+    kept = []
+    for point in points:
+        if point.get("layout", selection["layout"]) != "sgreedy":
+            point = {axis: key for axis, key in point.items() if axis != "update"}
+        if point not in kept:
+            kept.append(point)
+    return kept
 
 
 def _sensors(selection: Selection, point: Mapping[str, str]) -> pd.DataFrame:
