@@ -53,8 +53,7 @@ def run_study(
                     outcome = run_claimed(workspace, study_id, client, watcher)
                 finally:
                     claimed[1].release()
+                # A refused study must not stay, as the newest of its name.
                 if outcome.bad_input and not status(workspace, study_id).done:
-                    remove(
-                        workspace, study_id
-                    )  # a refused study must not be the newest of its name
+                    remove(workspace, study_id)
                 return outcome
