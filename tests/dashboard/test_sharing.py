@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 import numpy as np
 import pytest
-import tomli_w
+import tomlkit
 from numpy.testing import assert_allclose
 from pbdw_dashboard.access import Access
 from playwright.sync_api import expect
@@ -111,7 +111,7 @@ def test_a_chart_fills_in_and_keeps_the_readers_controls_and_zoom(
 ):
     """A cancelled study that holds half its results is resumed from the Queue page."""
     workspace = stocked.workspace
-    text = tomli_w.dumps(square(name="growing", sweep={"snr": 0.05, "seeds": 2}))
+    text = tomlkit.dumps(square(name="growing", sweep={"snr": 0.05, "seeds": 2}))
     loaded = parse_study(text, folder=workspace.data, name="growing", trusted=False)
     id = manage.submit(workspace, loaded)
     request.addfinalizer(lambda: manage.remove(workspace, id))
