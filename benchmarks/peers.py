@@ -65,7 +65,10 @@ def beside_pyforce(modes):
     ours = Estimator(modes.T, cloud(), sensors, "variational", width=WIDTH)
     pair = (lambda: ours.estimate(readings, 1e-3)), (lambda: theirs.estimate(readings.T, 1e-3))
     np.testing.assert_allclose(pair[0](), pair[1]().return_matrix().T, atol=1e-4)
-    yield faster("A field, of 500", *(each / 500 for each in fastest(*pair)), "pyforce", 15)
+    matrix = ours.estimate(np.eye(M), 1e-3)
+    mine, peer, bare = (each / 500 for each in fastest(*pair, lambda: readings @ matrix))
+    yield faster("A field, of 500", mine, peer, "pyforce", 15)
+    yield faster("The same", mine, bare, "one product with a stored matrix")
 
 
 def beside_pysensors():
@@ -99,8 +102,8 @@ def measure(folder):
     if find_spec("pyforce"):
         yield from beside_pyforce(pod(SNAPSHOTS.T.copy("F"), cloud().gram, N).modes)
     else:
-        yield "pyforce cannot be imported, so its two lines did not run."
+        yield "pyforce cannot be imported, so its lines did not run."
     if find_spec("pysensors"):
         yield from beside_pysensors()
     else:
-        yield "PySensors cannot be imported, so its two lines did not run."
+        yield "PySensors cannot be imported, so its lines did not run."

@@ -54,13 +54,12 @@ def under(work, value, limit, unit="s"):
 
 @dataclass(frozen=True)
 class Usage:
-    """Memory is peak resident gigabytes. The runner's processor time includes the scheduler's."""
+    """Memory is peak resident gigabytes."""
 
     seconds: float
     runner: float
     worker: float
     total: float
-    runner_cpu: float
 
 
 class Watch:
@@ -68,7 +67,7 @@ class Watch:
 
     def __init__(self, pid):
         self._process, self._start = psutil.Process(pid), time.perf_counter()
-        self._runner = self._worker = self._total = self._cpu = 0.0
+        self._runner = self._worker = self._total = 0.0
 
     def sample(self):
         with suppress(psutil.Error):
@@ -76,11 +75,10 @@ class Watch:
             children = [child.memory_info().rss / 1e9 for child in self._process.children(True)]
             self._runner, self._worker = max(self._runner, own), max(self._worker, 0, *children)
             self._total = max(self._total, own + sum(children))
-            self._cpu = sum(self._process.cpu_times()[:2])
 
     def usage(self):
         elapsed = time.perf_counter() - self._start
-        return Usage(elapsed, self._runner, self._worker, self._total, self._cpu)
+        return Usage(elapsed, self._runner, self._worker, self._total)
 
 
 def pbdw(*arguments, cwd):

@@ -1,6 +1,7 @@
 """Feeding tasks to a Dask cluster, with a bounded number in flight."""
 
 import itertools
+import math
 import pickle
 import queue
 import time
@@ -16,6 +17,18 @@ from pbdw_dist.runtime.protocol import FINGERPRINT, Failure, Job, entry_point
 
 Call = tuple[Any, ...]  # a task's name, then its arguments
 ANSWER_SECONDS = 60  # a scheduler that is silent for this long counts as gone
+TASK_OVERHEAD = 0.02  # seconds of the runner and the scheduler, to send a task and fetch its result
+BRISK_SECONDS = 2.0  # with few workers, tasks this short keep the progress moving
+
+
+def task_seconds(left: float, threads: int) -> float:
+    """How much of the work that is `left`, in seconds, the next task should take.
+
+    Tasks are long enough to leave the runner half idle, however many the workers. Towards the end
+    they shrink: the root minimises the overhead of the tasks to come plus the wait for the last.
+    """
+    longest = max(BRISK_SECONDS, 2 * TASK_OVERHEAD * threads)
+    return min(longest, math.sqrt(TASK_OVERHEAD * max(left, 0)))
 
 
 class ClusterLost(PbdwError):

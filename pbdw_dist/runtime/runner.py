@@ -14,7 +14,7 @@ from typing import Any
 from distributed import Client
 
 from pbdw_dist.errors import PbdwError
-from pbdw_dist.runtime.dispatch import Call, Dispatcher
+from pbdw_dist.runtime.dispatch import Call, Dispatcher, task_seconds
 from pbdw_dist.runtime.progress import Counts, Progress, Watcher
 from pbdw_dist.runtime.protocol import Failure, Job, Lender, Prepared, Swept
 from pbdw_dist.runtime.reuse import lenders_to
@@ -26,8 +26,6 @@ from pbdw_dist.store.stored import StoredStudy
 from pbdw_dist.study.plan import SetIndex, Tile
 from pbdw_dist.study.summary import Tally, summarise
 
-# A scheduler spends a few milliseconds on a task, so tasks this long keep 500 workers busy.
-TASK_SECONDS = 2.0
 SAVE_SECONDS = 1.0
 
 
@@ -137,7 +135,7 @@ class Runner:
         self._swept_all = True
 
     def _batches(self, failed: set[SetIndex]) -> Iterator[list[tuple[Tile, list[Lender]]]]:
-        """Tiles grouped into tasks, shorter towards the end so that workers finish together."""
+        """Tiles grouped into tasks."""
         plan, lenders = self._plan, lenders_to(self._stored)
         batch, cost, left = [], 0.0, plan.total_seconds
         for index in plan.sets():
@@ -145,7 +143,7 @@ class Runner:
             for tile in () if index in failed else plan.tiles(index):
                 batch.append((tile, theirs))
                 cost += plan.seconds(tile)
-                if cost >= min(TASK_SECONDS, left / (8 * max(self._dispatcher.threads, 1))):
+                if cost >= task_seconds(left, self._dispatcher.threads):
                     yield batch
                     batch, cost, left = [], 0.0, left - cost
         if batch:
