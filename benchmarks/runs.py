@@ -1,8 +1,10 @@
 """A hundred million estimates through `pbdw run`, and how far one scheduler could take that."""
 
+import io
 import math
 import os
 import time
+from contextlib import redirect_stderr
 from pathlib import Path
 from unittest.mock import patch
 
@@ -13,6 +15,7 @@ import pbdw_dist
 from benchmarks.timing import faster, noisy_square, pbdw, run, seconds, under, verdict, within
 from pbdw_dist.runtime import runner
 from pbdw_dist.runtime.dispatch import task_seconds
+from pbdw_dist.store.files import LocalFiles
 from pbdw_dist.store.stored import StoredStudy
 
 SWEEP = {"update": ["variational", "imq"], "M": [60, 80, 100, 120, 140]}
@@ -21,7 +24,7 @@ PRELOAD = [str(Path(__file__).with_name("stopwatch.py"))]
 
 
 def timed_run(folder, workers):
-    """The run's usage, its blocks' bare time, its store and its mean errors."""
+    """The run's usage, its blocks' clock and processor time, its store and its mean errors."""
     log = folder / "blocks.log"
     log.write_text("")
     settings = {"DASK_DISTRIBUTED__WORKER__PRELOAD": repr(PRELOAD), "STOPWATCH": str(log)}
@@ -31,19 +34,36 @@ def timed_run(folder, workers):
     times, errors = np.loadtxt(log), stored.dataset["e_avg_xi"].values
     assert len(times) == stored.plan.blocks
     pbdw("rm", "study", cwd=folder)
-    return used, times.sum(), stored, errors
+    return used, *times.sum(axis=0), stored, errors
 
 
-def runner_seconds(folder, seeds):
-    """The processor time of a runner and its scheduler, with tasks cut as for 500 workers."""
+def hollow_run(folder, seeds, pause):
+    """With tasks cut for 500 workers: seconds of the runner with its scheduler, and of the clock;
+    the blocks; and apart from those, the seconds of the closing pass over the store's files.
+    """
     with (
-        patch.dict(os.environ, STOPWATCH=os.devnull, HOLLOW="yes"),
+        patch.multiple(LocalFiles, size=lambda *_: 0, tidy=lambda *_: None),
+        patch.dict(os.environ, STOPWATCH=os.devnull, PAUSE=str(pause)),
         dask.config.set({"distributed.worker.preload": PRELOAD}),
         patch.object(runner, "task_seconds", lambda *_: task_seconds(math.inf, 500)),
+        redirect_stderr(io.StringIO()),
     ):
-        start = time.process_time()
-        pbdw_dist.run(noisy_square(**SWEEP, seeds=seeds), workspace=folder / "hollow")
-        return time.process_time() - start
+        start = np.array([time.process_time(), time.perf_counter()])
+        study = pbdw_dist.run(noisy_square(**SWEEP, seeds=seeds), workspace=folder / "hollow")
+        spent = [time.process_time(), time.perf_counter()] - start
+    files, start = LocalFiles(folder / "hollow/store/studies"), time.process_time()
+    files.tidy(study.attrs["id"])
+    files.size(study.attrs["id"])
+    return *spent, study.attrs["total"], time.process_time() - start
+
+
+def runner_cost(folder):
+    """A block's seconds in the sweep and in the closing pass, and the share spent on polling."""
+    hollow_run(folder, 1, 0)
+    runs = np.array([hollow_run(folder, *each) for each in [(2, 0), (3, 2), (4 * SEEDS, 0)]])
+    extra = runs[1:] - runs[0]
+    polling, per_block = np.linalg.solve(extra[:, 1:3], extra[:, 0])
+    return per_block, extra[1, 3] / extra[1, 2], polling
 
 
 def disk_rate(folder):
@@ -58,25 +78,26 @@ def disk_rate(folder):
 
 def measure(folder):
     run(noisy_square(**SWEEP, seeds=1), folder)  # fills the cache
-    one, bare_one, _, errors_one = timed_run(folder, 1)
-    two, bare, stored, errors = timed_run(folder, 2)
+    one, bare_one, processor, _, errors_one = timed_run(folder, 1)
+    two, bare, _, stored, errors = timed_run(folder, 2)
     np.testing.assert_array_equal(errors, errors_one)
     assert np.isfinite(errors).all()
     work = f"{stored.plan.estimates:,} estimates on two workers"
     yield within(work, two.seconds, bare / 2, "half the blocks' bare time", 1.3)
     yield faster("The same", two.seconds, one.seconds, "one worker", 1.8)
     yield (
-        f"The blocks took {bare / bare_one:.2f}× as much processor time on two workers; at equal "
+        f"The blocks took {bare / bare_one:.2f}× as long on two workers; at equal "
         f"speed of the cores, two are {one.seconds / two.seconds * bare / bare_one:.2f}× as fast"
     )
     yield under("Memory of a worker", two.worker, 1, "GB") + f"; of the runner {two.runner:.2f} GB"
-    block = min(bare, bare_one) / stored.plan.blocks
-    _, idle, busy = (runner_seconds(folder, seeds) for seeds in (1, 2, 2 * SEEDS))
-    overhead = (busy - idle) / (2 * stored.plan.blocks)
+    block = processor / stored.plan.blocks
+    overhead, closing, polling = runner_cost(folder)
+    fed = (1 - polling) * block / overhead
     yield (
         f"Projection: a block takes {seconds(block)} of a worker and {seconds(overhead)} of the "
-        f"runner with its scheduler, so one can feed {block / overhead:.0f} workers "
-        f"(target 500: {verdict(block / overhead >= 500)})"
+        f"runner with its scheduler, which polls for {polling:.0%} of its time, so one can feed "
+        f"{fed:.0f} workers (target 500: {verdict(fed >= 500)}). "
+        f"Closing a study takes another {seconds(closing)} a block"
     )
     stream, disk = stored.attrs["bytes"] / stored.plan.blocks / block, disk_rate(folder)
     yield (

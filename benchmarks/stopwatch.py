@@ -1,7 +1,7 @@
-"""A preload script for Dask workers, which logs the processor time of each block.
+"""A preload script for Dask workers, which logs each block's time by the clock and on the processor.
 
 A shared machine's speed can change twofold within a minute, so a run's bare compute time is taken
-inside that very run. With $HOLLOW set, blocks compute nothing, and only the overhead remains.
+inside that very run. With $PAUSE set, a block only sleeps that long, and the overhead remains.
 """
 
 import os
@@ -12,13 +12,17 @@ from pathlib import Path
 def dask_setup(worker):
     from pbdw_dist.runtime import tasks
 
-    compute = (lambda *_, **__: {}) if os.environ.get("HOLLOW") else tasks.compute_block
+    def pause(*_, **__):
+        time.sleep(float(os.environ["PAUSE"]))
+        return {}
+
+    compute = pause if "PAUSE" in os.environ else tasks.compute_block
 
     def timed(*arguments, **options):
-        start = time.thread_time()
+        clock, processor = time.perf_counter(), time.thread_time()
         values = compute(*arguments, **options)
         with Path(os.environ["STOPWATCH"]).open("a") as log:
-            print(time.thread_time() - start, file=log)
+            print(time.perf_counter() - clock, time.thread_time() - processor, file=log)
         return values
 
     tasks.compute_block = timed

@@ -210,8 +210,9 @@ class Queue:
                 database.execute("COMMIT")
         except sqlite3.Error as error:
             raise StoreError(
-                f"Cannot use the queue {self._path}: {error}. Check that its disk has room and is "
-                "writable. If the file is damaged, delete it and resume the unfinished studies."
+                f"Cannot use the queue {self._path}: {error}. Check that its disk has room, is "
+                "writable and supports file locks, which some network file systems do not. If the "
+                "file is damaged, delete it and resume the unfinished studies."
             ) from None
 
     def _check_format(self, database: sqlite3.Connection) -> None:

@@ -87,10 +87,9 @@ class LocalFiles:
 
     def size(self, key: str) -> int:
         total = 0
-        for folder, _, names in os.walk(self._root / key):
-            for name in names:
-                with suppress(OSError):  # renamed or removed since it was listed
-                    total += Path(folder, name).stat().st_size
+        for file in _files_below(self._root / key):
+            with suppress(OSError):  # renamed or removed since it was listed
+                total += file.stat().st_size
         return total
 
     def delete(self, key: str) -> None:
@@ -103,13 +102,24 @@ class LocalFiles:
 
     def tidy(self, key: str) -> None:
         with explained(self.url):
-            for partial in (self._root / key).rglob(".*.partial"):
-                partial.unlink(missing_ok=True)
+            for file in _files_below(self._root / key):
+                if file.name.startswith(".") and file.name.endswith(".partial"):
+                    Path(file).unlink(missing_ok=True)
 
     def zarr_store(self, key: str) -> Any:
         from zarr.storage import LocalStore
 
         return LocalStore(self._root / key, read_only=True)
+
+
+def _files_below(folder: str | Path) -> Iterator[os.DirEntry[str]]:
+    """Several times as fast as pathlib, which counts: a large study has millions of folders."""
+    with suppress(OSError), os.scandir(folder) as entries:
+        for entry in entries:
+            if entry.is_dir(follow_symlinks=False):
+                yield from _files_below(entry.path)
+            else:
+                yield entry
 
 
 @contextmanager

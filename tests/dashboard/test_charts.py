@@ -52,6 +52,13 @@ def test_counting_validation_sensors_moves_only_the_rule_that_uses_them(chart):
     assert [curve.x.tolist() for curve in panel.curves] == [[9, 18, 30], [6, 12, 20], [6, 12, 20]]
 
 
+def test_an_update_with_no_xi_to_choose_counts_no_validation_sensors(run, shared_workspace):
+    id = run(square(sweep={"update": ["none", "imq"], "snr": 0.05})).attrs["id"]
+    stored = Workspace.locate(shared_workspace).open(id)
+    (panel,) = cards([stored], "convergence", "count=all")["error"].chart.panels
+    assert [curve.x.tolist() for curve in panel.curves] == [[6, 12, 20], [9, 18, 30]]
+
+
 def test_random_layouts_are_one_band_beside_sgreedy(chart, raw):
     beta = chart("stability", "beta", "update=imq")
     rows = dict(list(beta.table.groupby("layout")))

@@ -23,9 +23,8 @@ def errors(selection: Selection) -> pd.DataFrame:
     mean, low, high = (stats.sel(stat=name, drop=True) for name in ("mean", "q10", "q90"))
     table = tidy(error=mean, low=low, high=high, xi_at_edge=read(selection, "xi_at_edge"))
     table = pool_random(selection, table, "error").reset_index(drop=True)
-    table["sensors"] = table["M"]
-    for rule in selection.controls["rule"].chosen:
-        table.loc[table["rule"] == rule, "sensors"] = RULES[rule].sensors(table["M"])
+    points = table[["update", "rule", "M"]].itertuples(index=False)
+    table["sensors"] = [selection.stored.plan.sensors_needed(*point) for point in points]
     return table.assign(flagged=table["xi_at_edge"] >= 0.5)
 
 

@@ -17,7 +17,6 @@ from matplotlib.ticker import MaxNLocator
 
 from pbdw_dist.results.charts.drawing import Chart, Image, Key, Panel
 
-FORMATS = ("svg", "pdf", "png")
 PAGE_WIDTH = 7.0  # inches
 MARKERS = {
     "circle": "o",
