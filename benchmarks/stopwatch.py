@@ -1,4 +1,4 @@
-"""A preload script for Dask workers, which logs each block's time by the clock and on the processor.
+"""A preload script for Dask workers, which logs each block's clock and processor time.
 
 A shared machine's speed can change twofold within a minute, so a run's bare compute time is taken
 inside that very run. With $PAUSE set, a block only sleeps that long, and the overhead remains.
