@@ -1,5 +1,6 @@
 """Ten times the seeds, the layouts or the nodes, each from an empty cache."""
 
+from benchmarks.dashboard import chromium, serving
 from benchmarks.timing import noisy_square, run, verdict
 
 
@@ -19,6 +20,16 @@ PAIRS = {
 }
 
 
+def dashboard_memory(folder):
+    """Gigabytes, after a reader has seen each view."""
+    with serving(folder) as (server, address), chromium() as browser:
+        for view in ("convergence", "validation", "stability", "map", "fields"):
+            page = browser.new_page()
+            page.goto(f"{address}&view={view}")
+            page.wait_for_selector("html[data-busy=false]", state="attached", timeout=300_000)
+        return server.memory_info().rss / 1e9
+
+
 def measure(folder):
     for number, (what, studies) in enumerate(PAIRS.items()):
         for size in range(2):
@@ -26,8 +37,10 @@ def measure(folder):
         small, large = (
             run(study, folder / f"{number}.{size}") for size, study in enumerate(studies)
         )
+        served = [dashboard_memory(folder / f"{number}.{size}") for size in range(2)]
         yield (
             f"Ten times the {what}: {small.seconds:.1f} s to {large.seconds:.1f} s "
             f"(at most 10×: {verdict(large.seconds <= 10 * small.seconds)}); "
-            f"the runner's memory {small.runner:.2f} GB to {large.runner:.2f} GB"
+            f"the runner's memory {small.runner:.2f} GB to {large.runner:.2f} GB, "
+            f"and the dashboard's {served[0]:.2f} GB to {served[1]:.2f} GB"
         )

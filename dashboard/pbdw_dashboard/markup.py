@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from markupsafe import Markup
 from rich.filesize import decimal
 
 from pbdw_dist.results.charts import axes
@@ -26,6 +27,11 @@ def percent(share: float) -> str:
     return np.format_float_positional(100 * share, 3, fractional=False, trim="-") + "%"
 
 
+def breakable(text: str) -> Markup:
+    """An update's label has no spaces, so let its line break after a comma."""
+    return Markup(",<wbr>").join(text.split(","))
+
+
 _environment = Environment(
     loader=FileSystemLoader([TEMPLATES, ASSETS]),
     autoescape=True,
@@ -35,7 +41,12 @@ _environment = Environment(
     auto_reload=False,
 )
 _environment.filters.update(
-    duration=duration, moment=moment, percent=percent, size=decimal, thousands="{:,}".format
+    breakable=breakable,
+    duration=duration,
+    moment=moment,
+    percent=percent,
+    size=decimal,
+    thousands="{:,}".format,
 )
 _environment.policies["json.dumps_kwargs"] = {}  # unsorted: Bokeh defines a model at its first use
 _environment.globals.update(parameters=PARAMETERS, label=axes.label)

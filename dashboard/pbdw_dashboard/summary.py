@@ -17,11 +17,22 @@ class Answer:
 
     best: Recommendation
     noise: str
+    xi: str
     query: Query
 
 
 def answers(stored: StoredStudy, recommendations: Sequence[Recommendation]) -> list[Answer]:
-    return [Answer(best, _noise(stored, best.snr), _query(best)) for best in recommendations]
+    return [
+        Answer(best, _noise(stored, best.snr), _xi(stored, best), _query(best))
+        for best in recommendations
+    ]
+
+
+def _xi(stored: StoredStudy, best: Recommendation) -> str:
+    if stored.plan.chooses_xi(best.update):
+        return f"ξ by {axes.label('rule', best.rule)}"
+    values = stored.study.sweep.xi
+    return f"ξ = {values[0]:.3g}" if len(values) == 1 else "any ξ"
 
 
 def _noise(stored: StoredStudy, snr: float) -> str:

@@ -122,8 +122,8 @@ def same_rate_with_noise(study):
 def xi_follows_noise_and_bias(study):
     unbiased, biased = study.mse.mean("seed").idxmin("xi").squeeze().transpose("truth", ...).values
     return verdict(biased[1] > biased[0], unbiased > biased), (
-        f"The mean MSE is least at ξ = {listed(biased)} for the two SNRs. Without bias it is flat "
-        f"above ξ = 1, and least at {listed(unbiased, 'g')}"
+        f"The mean MSE is least at ξ = {listed(biased)} for the two SNRs. Without bias it is least "
+        f"at {listed(unbiased)}"
     )
 
 

@@ -135,10 +135,12 @@ class Plan:
         update, N, width, layout = index
         return SetChoice(sweep.update[update], sweep.N[N], sweep.width[width], self.layouts[layout])
 
+    def chooses_xi(self, update: str) -> bool:
+        return len(self.study.sweep.xi) > 1 and not isinstance(self.updates[update], NoUpdate)
+
     def sensors_needed(self, update: str, rule: str, M: Any) -> Any:
         """M and the rule's validation sensors, which are not needed with nothing to choose."""
-        chooses = len(self.study.sweep.xi) > 1 and not isinstance(self.updates[update], NoUpdate)
-        return RULES[rule].sensors(M) if chooses else M
+        return RULES[rule].sensors(M) if self.chooses_xi(update) else M
 
     def sensor_counts(self, tile: Tile) -> list[int]:
         return self.study.sweep.M[tile.run * self.tiling.M : (tile.run + 1) * self.tiling.M]

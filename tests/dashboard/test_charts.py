@@ -8,8 +8,10 @@ import xarray as xr
 from numpy.testing import assert_allclose
 from pbdw_dashboard.cards import build_cards
 from pbdw_dashboard.plots import Plot
+from pbdw_dashboard.summary import answers
 from small_studies import square
 
+from pbdw_dist.results.best import recommend
 from pbdw_dist.results.charts import paper
 from pbdw_dist.results.charts.parameters import parse_query
 from pbdw_dist.results.charts.selection import select
@@ -57,6 +59,8 @@ def test_an_update_with_no_xi_to_choose_counts_no_validation_sensors(run, shared
     stored = Workspace.locate(shared_workspace).open(id)
     (panel,) = cards([stored], "convergence", "count=all")["error"].chart.panels
     assert [curve.x.tolist() for curve in panel.curves] == [[6, 12, 20], [9, 18, 30]]
+    best = [recommend(stored, at={"update": update})[0] for update in ("none", "imq")]
+    assert [answer.xi for answer in answers(stored, best)] == ["any ξ", "ξ by holdout"]
 
 
 def test_random_layouts_are_one_band_beside_sgreedy(chart, raw):
