@@ -47,13 +47,13 @@ class Report:
         else:
             yield "There is no leave-one-out error: no reading could be spared."
         if self.absent:
-            yield f"No column was found for {_some(self.absent)}, so they were left out."
+            yield f"No column was found for {_some(self.absent)}, which every row goes without."
         if self.unused:
             yield f"Sensors past M were not used: {_some(self.unused)}. Raise M with --at."
         if self.unsolved:
             yield f"Rows with too few readings, whose fields are NaN: {_some(self.unsolved)}."
         if self.suspects:
-            names = _some([f"{name} (see row {row})" for name, row in self.suspects.items()])
+            names = _some([f"{name} (see the row {row!r})" for name, row in self.suspects.items()])
             yield f"Sensors that disagree with the rest: {names}. Check them, or blank them."
 
 

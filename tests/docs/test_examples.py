@@ -37,7 +37,7 @@ def test_the_tutorial_goes_from_files_to_an_accurate_field(tmp_path):
     *_, faulty, mended = (
         execute(["bash", "-ec", block], tmp_path) for block in blocks("tutorial.md", "sh")
     )
-    assert re.search(r"disagree with the rest: s7_\w+ \(see row \d+\)\.", faulty)
+    assert re.search(r"disagree with the rest: s7_\w+ \(see the row '\d+'\)\.", faulty)
     assert "disagree" not in mended
     fields, truth = np.load(tmp_path / "fields.npy"), np.load(tmp_path / "truth.npy")
     assert np.linalg.norm(fields - truth) < 0.01 * np.linalg.norm(truth)
