@@ -29,6 +29,10 @@ class DamagedError(PbdwError):
     """Stored bytes fail their checksum."""
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known word, or else lists the first few."""
     by_case = {name.lower(): name for name in known}

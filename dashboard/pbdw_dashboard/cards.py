@@ -24,7 +24,7 @@ def build_cards(selection: Selection) -> list[Card]:
     for topic in selection.view.topics:
         try:
             cards.append(Card(topic, topic.chart(selection)))
-        except (InputError, PbdwError) as error:
+        except PbdwError as error:
             if all(card.reason != str(error) for card in cards):
-                cards.append(Card(topic, None, str(error), isinstance(error, PbdwError)))
+                cards.append(Card(topic, None, str(error), not isinstance(error, InputError)))
     return cards

@@ -76,7 +76,7 @@ def check(origin: str, name: str, text: str, data: Path) -> Draft:
     """Text from a browser is not trusted: it may name no code, and no file outside `data`."""
     try:
         return Draft(origin, name, text, parse_study(text, folder=data, name=name, trusted=False))
-    except (InputError, PbdwError) as error:
+    except PbdwError as error:
         return Draft(origin, name, text, None, str(error), getattr(error, "key", None) or "")
 
 
@@ -118,6 +118,9 @@ def _spell(value: Any) -> list[str]:
 
 def _axis(text: str) -> Any:
     """The inverse of `_spell`. What is no number stays a word, for the validator to judge."""
+    # A decimal or thousands comma, as in 0,05 or 1,000, must not make a list of two numbers.
+    if re.search(r"\d,0\d|(?<![\d.])0,\d+(?![\d.eE])", re.sub(r"\([^)]*\)?", "", text)):
+        return text
     parts = re.findall(r"(?:[^,(]|\([^)]*\)?)+", text.strip().removeprefix("[").removesuffix("]"))
     values = [_value(part.strip().strip("\"'")) for part in parts if part.strip()]
     return values[0] if len(values) == 1 else values

@@ -115,7 +115,7 @@ class Export(Guarded):
         query, format = self.query, last(self.query, "format")
         try:
             name, content = await asyncio.to_thread(self._export, query, format)
-        except (InputError, PbdwError) as error:
+        except PbdwError as error:
             raise Refusal(400 if isinstance(error, InputError) else 500, str(error)) from None
         name = re.sub(r"[^\w.-]+", "-", name, flags=re.ASCII)
         self.set_header("Content-Type", MEDIA_TYPES[format])

@@ -23,7 +23,7 @@ from pbdw_dashboard.markup import TEMPLATES
 from pbdw_dashboard.pages import router
 from pbdw_dashboard.plots import Plot, shape
 from pbdw_dashboard.visit import Screen, Site, Visit
-from pbdw_dist.errors import InputError, PbdwError
+from pbdw_dist.errors import PbdwError
 from pbdw_dist.results.charts.parameters import Query
 from pbdw_dist.results.charts.views import VIEWS
 
@@ -146,7 +146,7 @@ def _act(visit: Visit, message: Message) -> dict[str, str]:
     visit.base = message.base
     try:
         note = router.act(visit, message.action, message.fields)
-    except (InputError, PbdwError) as error:
+    except PbdwError as error:
         return {"error": str(error)}
     return {"note": note} if note else {}
 

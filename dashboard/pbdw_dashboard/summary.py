@@ -17,13 +17,20 @@ class Answer:
 
     best: Recommendation
     noise: str
+    width: str
     xi: str
     query: Query
 
 
 def answers(stored: StoredStudy, recommendations: Sequence[Recommendation]) -> list[Answer]:
     return [
-        Answer(best, _noise(stored, best.snr), _xi(stored, best), _query(best))
+        Answer(
+            best,
+            _noise(stored, best.snr),
+            f"width {best.width:g}, " * (len(stored.study.sweep.width) > 1),
+            _xi(stored, best),
+            query_of(best),
+        )
         for best in recommendations
     ]
 
@@ -43,7 +50,7 @@ def _noise(stored: StoredStudy, snr: float) -> str:
     return f"With {snr:g} × the {stored.study.noise.model} noise"
 
 
-def _query(best: Recommendation) -> Query:
+def query_of(best: Recommendation) -> Query:
     names = ("update", "N", "width", "layout", "M", "snr")
     return {"xi": [best.rule], **{name: [axes.key(getattr(best, name))] for name in names}}
 
@@ -56,7 +63,7 @@ def parse_target(text: str, notices: list[str]) -> float | None:
         target = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
     except ValueError:
         target = math.nan
-    if 0 < target < math.inf:
+    if 0 < target < (math.inf if text.endswith("%") else 1):  # a bare 5 hardly means 500%
         return target
-    notices.append(f"The target {text[:60]!r} is no error. Write it as 0.05 or as 5%.")
+    notices.append(f"The target {text[:60]!r} is unclear. Write it as 0.05 or as 5%.")
     return None

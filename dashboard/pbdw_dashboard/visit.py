@@ -43,10 +43,11 @@ class Visit:
     base: str = ""
     draft: Draft | None = None
     new_link: str | None = None
+    ticked: Sequence[str] = ()
     cards: dict[Any, Sequence[Card]] = field(default_factory=dict)
 
     def go(self, query: Query) -> None:
-        self.query, self.new_link = query, None
+        self.query, self.new_link, self.ticked = query, None, ()
 
     def href(self, query: Query | None = None, /, **changes: str) -> str:
         """A link within the app, which keeps a reader's key."""

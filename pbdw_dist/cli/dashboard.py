@@ -17,7 +17,7 @@ from pbdw_dist.cli.options import (
     cluster_choice,
     parse_at,
 )
-from pbdw_dist.errors import InputError
+from pbdw_dist.errors import InputError, counted
 from pbdw_dist.store.workspace import Workspace
 
 if TYPE_CHECKING:
@@ -89,7 +89,7 @@ def link(
         links = access.links(found)
         for each in links:
             access.revoke(each)
-        print(f"Revoked {len(links)} link{'s' * (len(links) != 1)}.")
+        print(f"Revoked {counted(len(links), 'link')}.")
         return
     base = base or access.address or addresses.USUAL_ADDRESS
     if not re.fullmatch(r"https?://[^\s/?#]+[^\s?#]*", base):

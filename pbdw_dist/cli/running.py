@@ -9,7 +9,7 @@ from typer import Argument, Exit, Option
 
 from pbdw_dist.cli import options
 from pbdw_dist.cli.output import print_json, print_table, say, size
-from pbdw_dist.errors import InputError, suggest
+from pbdw_dist.errors import InputError, counted, suggest
 from pbdw_dist.runtime.cluster import ClusterChoice, connect
 from pbdw_dist.runtime.progress import Outcome
 from pbdw_dist.store.workspace import Workspace
@@ -117,8 +117,8 @@ def run_in_foreground(
         raise Exit(2 if outcome.bad_input else 1)
     computed, reused = outcome.computed, outcome.reused
     say(
-        f"Done. Computed {computed.solves} solves and {computed.blocks} blocks, "
-        f"and reused {reused.solves} and {reused.blocks}."
+        f"Done. Computed {counted(computed.solves, 'solve')} and "
+        f"{counted(computed.blocks, 'block')}, and reused {reused.solves} and {reused.blocks}."
     )
     if not as_json:
         print_overview(workspace.open(outcome.id))

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from pbdw_dist.errors import counted
 from pbdw_dist.method.kernels import KERNELS, Kernel
 from pbdw_dist.method.rules import RULES
 from pbdw_dist.method.updates import NoUpdate, Update, alternatives, parse_update
@@ -81,8 +82,8 @@ class Plan:
 
     def summary(self) -> str:
         return (
-            f"{self.estimates:,} estimates in {self.blocks:,} blocks, "
-            f"from {self.set_count:,} sensor sets and {self.solves:,} snapshots."
+            f"{counted(self.estimates, 'estimate')} in {counted(self.blocks, 'block')}, from "
+            f"{counted(self.set_count, 'sensor set')} and {counted(self.solves, 'snapshot')}."
         )
 
     @cached_property

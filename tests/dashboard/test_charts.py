@@ -143,7 +143,31 @@ def test_a_comparison_says_where_a_study_lacks_the_selection(main, stocked, raw)
     assert_allclose(
         second.y, other.dataset.e_avg.sel(rule="holdout", norm="l2").mean("seed").squeeze()
     )
-    assert "N = 2 is shown" in compared.notes[0]
+    assert "it has N = 2" in compared.notes[0]
+    noise_free = cards([main, other], "compare", "color=snr&snr=0")["error"].chart
+    assert set(noise_free.table["study"]) == {main.id}
+    assert "left out" in noise_free.notes[0]
+
+
+def test_a_comparison_opens_on_a_usable_rule_and_says_when_noises_differ(
+    main, run, shared_workspace
+):
+    study = square(sweep={"rules": ["likelihood", "best"]}, noise={"model": "absolute"})
+    other = Workspace.locate(shared_workspace).open(run(study).attrs["id"])
+    compared = cards([main, other], "compare")["error"].chart
+    assert set(compared.table["rule"]) == {"holdout", "likelihood"}
+    assert "different noise models" in compared.notes[-1]
+    assert "knowing the true" in cards([main], "convergence", "rule=best")["error"].chart.notes[0]
+
+
+def test_what_is_not_defined_is_named_and_gets_no_empty_panel(run, shared_workspace):
+    id = run(square(sweep={"update": ["none", "imq"], "snr": 0.05})).attrs["id"]
+    stored = Workspace.locate(shared_workspace).open(id)
+    for query in ("color=update&facet=none", "color=none&facet=update"):
+        beta = cards([stored], "stability", query)["beta"].chart
+        assert len(beta.panels) == 1
+        assert "none" not in [key.label for key in beta.legend]
+        assert "Nothing to draw for none" in beta.notes[0]
 
 
 @pytest.mark.parametrize("view", [view.name for view in STUDY_VIEWS])
@@ -154,6 +178,7 @@ def test_a_queued_study_says_why_each_view_is_empty(tmp_path, view):
     (card,) = cards([workspace.open(submit(workspace, loaded))], view).values()
     assert card.chart is None
     assert "computed yet" in card.reason
+    assert not card.broken
 
 
 def test_a_damaged_chunk_is_named_and_never_drawn(stocked, tmp_path):
@@ -164,6 +189,7 @@ def test_a_damaged_chunk_is_named_and_never_drawn(stocked, tmp_path):
     found = cards([Workspace.locate(tmp_path).open(stocked.main)], "stability")
     assert found["beta"].chart is None
     assert "pbdw resume" in found["beta"].reason
+    assert found["beta"].broken
     assert found["lebesgue"].chart
 
 

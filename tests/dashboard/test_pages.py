@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from playwright.sync_api import expect
+from small_studies import square
 
 from pbdw_dist.results.best import recommend
 
@@ -84,13 +85,27 @@ def test_the_summary_gives_the_fewest_sensors_for_a_target(visit, stocked):
     assert "Nothing reaches" in tab.type("#target", "1e-12").text("#answers")
 
 
+def test_a_bare_address_opens_on_the_advised_configuration(serving, run, new_tab, tmp_path):
+    sweep = {"N": [1, 2, 6], "width": [0.03, 0.1], "M": [12, 20]}
+    study = run(square(truth={"bias": 0}, sweep=sweep), workspace=tmp_path / "workspace")
+    errors = study.e_avg.sel(snr=0.05, rule="holdout", norm="l2").mean("seed")
+    best = errors[errors.argmin(...)]
+    assert best.N == 6  # not the middle one, which is the default
+    with serving(tmp_path / "workspace") as server:
+        tab = new_tab().open(f"{server.address}?token={server.token}&study={study.attrs['id']}")
+        assert "&N=6" in tab.page.url
+        assert min(tab.plotted(panels=2)[1]["y"]) == pytest.approx(best.item())
+        assert f"N = 6, width {best.width.item()}," in tab.text(".tile >> nth=1")
+
+
 def test_studies_are_searched_and_compared_with_their_titles_as_text(visit, stocked):
-    tab = visit("").type("#search", "SECRET")
-    assert tab.page.locator("tbody tr").count() == 1
-    tab.type("#search", "")
+    tab = visit("")
+    tab.page.fill("#search", "SECRET")
+    expect(tab.page.locator("tbody tr")).to_have_count(1)
+    expect(tab.page.locator("#search")).to_be_focused()
+    tab.page.check("tbody input")
+    tab.type("#search", stocked.main).page.check(f"#row-{stocked.main} input")
     assert tab.text(f"#row-{stocked.main} a") == stocked.title
-    for box in tab.page.locator("tbody input").all():
-        box.check()
     tab.click("text=Compare ticked")
     assert stocked.title in tab.text(".legend")
     titles = [panel["title"] for panel in tab.choose("#set-facet", "study").plotted(panels=2)]
@@ -107,9 +122,10 @@ def test_the_form_and_the_file_stay_in_step_and_errors_stand_beside_their_field(
     text = tab.page.input_value("#text")
     assert "M = [{range = [5, 15, 5]}, 40]" in text
     assert "# sensors: first, last" in text
-    tab.type("[id='sweep.snr']", "0.1, -1")
-    assert "snr" in tab.text("[id='field-sweep.snr'].wrong")
-    expect(tab.page.locator("[data-do=launch]")).to_be_disabled()
+    for wrong in ("0.1, -1", "0,05"):
+        tab.type("[id='sweep.snr']", wrong)
+        assert "snr" in tab.text("[id='field-sweep.snr'].wrong")
+        expect(tab.page.locator("[data-do=launch]")).to_be_disabled()
 
     small = '[problem]\nkind = "helmholtz2d"\ncells = 4\n[sweep]\nupdate = "imq"\nM = [8, 9]\n'
     assert "20 estimates" in tab.type("#text", small).text("#size")

@@ -64,11 +64,13 @@
 
   // Merging keeps the elements that stay, and with them focus, open menus and half-typed text.
 
+  const idOf = (node) => node?.getAttribute?.("id"); // a form's `id` may be its control of that name
+
   function mergeChildren(parent, source) {
     let place = parent.firstChild;
     for (const fresh of [...source.childNodes]) {
-      const named = fresh.id && byId(fresh.id);
-      const old = fresh.id ? named?.parentNode === parent && named : !place?.id && place;
+      const named = idOf(fresh) && byId(idOf(fresh));
+      const old = idOf(fresh) ? named?.parentNode === parent && named : !idOf(place) && place;
       if (!old || old.nodeName !== fresh.nodeName) {
         parent.insertBefore(fresh, place);
         continue;
@@ -120,7 +122,8 @@
     typing = null;
     const ticked = () => [...input.closest(".chips").querySelectorAll(":checked")];
     const values = (input.type === "checkbox" ? ticked() : [input]).map(({ value }) => value);
-    send(input.dataset.on, { [input.name]: values }, input.type === "search");
+    const picked = input.type === "search" ? fieldsOf(byId("picker")) : {};
+    send(input.dataset.on, { ...picked, [input.name]: values }, input.type === "search");
   }
 
   addEventListener("input", ({ target }) => {

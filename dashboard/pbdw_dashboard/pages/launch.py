@@ -13,6 +13,7 @@ from pbdw_dist.study.bundled import bundled_studies
 from pbdw_dist.study.template import data_study
 
 FIRST = "quickstart"
+OWN = "own-data"
 MOST_LISTED = 200
 
 
@@ -26,6 +27,7 @@ def screen(visit: Visit) -> Screen:
     body = visit.render(
         "launch",
         draft=draft,
+        origin=None if draft.name == OWN else draft.origin,
         fields=FIELDS,
         bundled=list(bundled_studies()),
         earlier=earlier[:MOST_LISTED],
@@ -62,7 +64,7 @@ def use_files(visit: Visit, fields: Query) -> str:
         connectivity=data / cells if cells else None,
         field=last(fields, "field").strip() or None,
     )
-    visit.draft = check(_current(visit).origin, "own-data", text, data)
+    visit.draft = check(_current(visit).origin, OWN, text, data)
     return "Wrote a study for these files. Look it over, then launch it."
 
 
@@ -73,6 +75,7 @@ def submit(visit: Visit, fields: Query) -> None:
     if draft.loaded is None:
         raise InputError(draft.error)
     visit.go({"study": [manage.submit(workspace, draft.loaded)]})
+    visit.draft = None
 
 
 def _current(visit: Visit) -> Draft:

@@ -19,7 +19,10 @@ Action = Callable[[Visit, Query], str | None]
 
 
 def go(visit: Visit, fields: Query) -> None:
-    visit.go(parse_query(last(fields, "query")))
+    query = parse_query(last(fields, "query"))
+    if "from" in query and last(visit.query, "view") != "launch":
+        visit.draft = None  # a fresh copy was asked for
+    visit.go(query)
 
 
 READER_ACTIONS: dict[str, Action] = {"go": go, "set": study.set_control, "search": studies.search}
@@ -53,7 +56,7 @@ def screen(visit: Visit, charts: bool = True) -> Screen:
         visit.query = {**visit.query, "study": link.studies}
     try:
         page = _page(visit, view, charts)
-    except (InputError, PbdwError) as error:
+    except PbdwError as error:
         body = visit.render("message", heading="This cannot be shown", text=str(error))
         page = Screen("Not shown", visit.query, {"head": body})
     shown = last(page.query, "view")

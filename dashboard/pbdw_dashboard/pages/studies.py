@@ -16,7 +16,7 @@ MOST_ROWS = 200
 def screen(visit: Visit, notices: Sequence[str] = ()) -> Screen:
     text, comparing = last(visit.query, "search"), last(visit.query, "view") == "compare"
     every = visible(visit)
-    found = [status for status in every if _matches(status, text)]
+    found = [status for status in every if status.id in visit.ticked or _matches(status, text)]
     body = visit.render(
         "studies",
         statuses=found[:MOST_ROWS],
@@ -52,7 +52,9 @@ def _matches(status: Status, text: str) -> bool:
 
 
 def search(visit: Visit, fields: Query) -> None:
+    """Ticked studies stay in the list, so that several searches can build one comparison."""
     visit.go({**visit.query, "search": fields.get("search", ())})
+    visit.ticked = fields.get("study", ())
 
 
 def demo(visit: Visit, fields: Query) -> None:

@@ -9,6 +9,7 @@ from pbdw_dashboard.library import version
 from pbdw_dashboard.pages import sharing, studies
 from pbdw_dashboard.visit import Screen, Visit
 from pbdw_dist.errors import InputError, PbdwError, suggest
+from pbdw_dist.results.best import Recommendation
 from pbdw_dist.results.charts import axes
 from pbdw_dist.results.charts.parameters import Query, format_query, last
 from pbdw_dist.results.charts.selection import Selection, carried, select
@@ -76,6 +77,8 @@ def _resolve(visit: Visit, notices: list[str]) -> _Subject | None:
         statuses = statuses[:1]
     stored = [visit.site.library.open(status) for status in statuses]
     selection = select(view, stored, {**visit.query, "study": ()})
+    if len(statuses) == 1 and visit.query.keys() <= {"study", "share"}:
+        selection = select(view, stored, _opening(selection, _best(visit, statuses[0], None)))
     target = summary.parse_target(last(visit.query, "target"), notices)
     query = {
         **selection.query(),
@@ -84,6 +87,24 @@ def _resolve(visit: Visit, notices: list[str]) -> _Subject | None:
         "target": [f"{target:g}"] if target else [],
     }
     return _Subject(statuses, selection, target, query, [*notices, *selection.notices])
+
+
+def _opening(selection: Selection, best: Sequence[Recommendation]) -> Query:
+    """A bare address opens where the advice points. The address that follows spells that out."""
+    if not best:
+        return {}
+    advised = summary.query_of(best[len(best) // 2])
+    if axes.layout_group(advised["layout"][0]) == axes.RANDOM:
+        advised = {**advised, "layout": []}
+    single = (name for name in ("N", "width", "layout") if not selection.controls[name].multiple)
+    return {name: advised[name] for name in single}
+
+
+def _best(visit: Visit, status: Status, target: float | None) -> list[Recommendation]:
+    try:
+        return visit.site.library.recommend(status, target)
+    except PbdwError:  # nothing is computed, or it is damaged: the charts say which
+        return []
 
 
 def _statuses(visit: Visit, notices: list[str]) -> list[Status]:
@@ -106,15 +127,11 @@ def _head(visit: Visit, subject: _Subject) -> str:
     common = {"query": subject.query, "notices": subject.notices}
     if len(subject.statuses) > 1:
         return visit.render("compare", statuses=subject.statuses, **common)
-    try:
-        best = visit.site.library.recommend(status, subject.target)
-    except (InputError, PbdwError):  # nothing is computed, or it is damaged: the charts say which
-        best = []
     return visit.render(
         "study",
         status=status,
         stored=selection.stored,
-        answers=summary.answers(selection.stored, best),
+        answers=summary.answers(selection.stored, _best(visit, status, subject.target)),
         target=subject.target,
         tabs=[(view, _tab(subject, view)) for view in (*STUDY_VIEWS, SOURCE)],
         current=selection.view,

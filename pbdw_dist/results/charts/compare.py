@@ -3,8 +3,9 @@
 from dataclasses import replace
 
 from pbdw_dist.results.charts import axes, convergence
-from pbdw_dist.results.charts.drawing import Chart
+from pbdw_dist.results.charts.drawing import Chart, NothingToShow
 from pbdw_dist.results.charts.lines import lines
+from pbdw_dist.results.charts.palette import DASHES
 from pbdw_dist.results.charts.selection import Selection
 from pbdw_dist.results.charts.tables import stack
 from pbdw_dist.results.charts.view import Topic, View
@@ -13,29 +14,41 @@ from pbdw_dist.store.stored import StoredStudy
 
 def chart(selection: Selection) -> Chart:
     tables, notes = {}, []
-    by_dash = "study" not in selection.split("color", "facet", "rows")
     for stored in selection.studies:
-        own, differences = _within(selection, stored)
         name = selection.controls["study"].options[stored.id]
-        if differences:
-            notes.append(f"“{name}” lacks a selected value, so {' and '.join(differences)}.")
+        lacking = [axis for axis in convergence.VIEW.axes if not _held(selection, stored, axis)]
+        if split := [axis for axis in lacking if selection.controls[axis].multiple]:
+            notes.append(f"“{name}” has none of the ticked values of {split[0]}, and is left out.")
+            continue
+        own = _within(selection, stored)
+        if shown := [f"{axis} = {axes.label(axis, own[axis])}" for axis in lacking]:
+            notes.append(f"“{name}” lacks a selected value, so it has {' and '.join(shown)}.")
         tables[stored.id] = convergence.errors(own)
+    if not tables:
+        raise NothingToShow(" ".join(notes))
+    by_dash = "study" not in selection.split("color", "facet", "rows")
+    if by_dash and len(tables) > len(DASHES):
+        notes.append("Dashes repeat. Colour by study, or give each a panel, to tell them apart.")
+    table = stack("study", tables)
+    noisy = table[table["snr"].astype(float) > 0]["study"].unique()
+    if len({repr(each.study.noise) for each in selection.studies if each.id in noisy}) > 1:
+        notes.append("The studies have different noise models, so one SNR is not the same noise.")
     encoding = replace(convergence.encoding(selection), dash="study" if by_dash else None)
-    return lines(selection, stack("study", tables), encoding, notes)
+    return lines(selection, table, encoding, [*notes, *convergence.notes(selection)])
 
 
-def _within(selection: Selection, stored: StoredStudy) -> tuple[Selection, list[str]]:
+def _held(selection: Selection, stored: StoredStudy, axis: str) -> tuple[str, ...]:
+    own = axes.positions(stored, axis)
+    return tuple(key for key in selection.controls[axis].chosen if key in own)
+
+
+def _within(selection: Selection, stored: StoredStudy) -> Selection:
     """The selection for one study, which puts its own usual value for any that it lacks."""
-    controls, differences = dict(selection.controls), []
+    controls = dict(selection.controls)
     for axis in convergence.VIEW.axes:
-        control, own = controls[axis], list(axes.positions(stored, axis))
-        chosen = tuple(key for key in control.chosen if key in own)
-        if not chosen:
-            chosen = (axes.usual(axis, own),)
-            fate = "is left out" if control.multiple else "is shown"
-            differences.append(f"its {axis} = {axes.label(axis, chosen[0])} {fate}")
-        controls[axis] = replace(control, chosen=chosen)
-    return replace(selection, studies=[stored], controls=controls), differences
+        usual = (axes.usual(axis, list(axes.positions(stored, axis))),)
+        controls[axis] = replace(controls[axis], chosen=_held(selection, stored, axis) or usual)
+    return replace(selection, studies=[stored], controls=controls)
 
 
 VIEW = View(

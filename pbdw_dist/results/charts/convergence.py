@@ -47,8 +47,15 @@ def encoding(selection: Selection) -> Encoding:
     )
 
 
+def notes(selection: Selection) -> list[str]:
+    """With one rule there is no legend of rules to say this."""
+    rule = selection.controls["rule"]
+    peeks = not rule.multiple and RULES[rule.chosen[0]].knows_truth
+    return ["ξ is the best one, which takes knowing the true field."] * peeks
+
+
 def chart(selection: Selection) -> Chart:
-    return lines(selection, errors(selection), encoding(selection))
+    return lines(selection, errors(selection), encoding(selection), notes(selection))
 
 
 def options(stored: StoredStudy) -> Options:

@@ -25,6 +25,8 @@ def chart(selection: Selection) -> Chart:
     low, high = np.nanquantile(shown, [0, 0.95])
     limits = (low, max(high, 1.01 * low))
     points, columns, notes = panel_points(selection, selection.split("rows", "facet"))
+    if error.isnull().any() and selection.stored.attrs["state"] == "done":
+        notes.append("Blank cells have too few readings for an estimate.")
     name = error_label(selection)
     panels = [_panel(selection.caption(point), shown.sel(point), limits, name) for point in points]
     x = Axis("Sensors M", ticks=_ticks([str(M) for M in error["M"].values]))

@@ -51,7 +51,9 @@ def chart(selection: Selection) -> Chart:
     table = pd.DataFrame(places | {name: _shown(selection, name, nodal[name]) for name in TITLES})
     x, y = Axis(raster.axes[0]), Axis(raster.axes[1] or "Value", shared=len(names) > 1)
     legend = [Key("sensor", GREY, marker="circle", hollow=True)]
-    notes = [f"ξ = {fields.xi:.3g}.", *notes]
+    shown = [each for name, each in selection.controls.items() if name in ("part", "component")]
+    what = [f"{each.name.capitalize()}: {each.options[each.chosen[0]].lower()}." for each in shown]
+    notes = [*what, f"ξ = {fields.xi:.3g}.", *notes]
     return Chart(table, x, y, panels, legend, notes, pictures.aspect(stored, raster.axes))
 
 
@@ -65,7 +67,7 @@ def options(stored: StoredStudy) -> Options:
     if "truth_field" in stored.dataset:
         field = stored.dataset["truth_field"]
         if field.dtype.kind == "c":
-            found["part"] = {"real": "Real part", "imag": "Imaginary part", "modulus": "Modulus"}
+            found["part"] = {"real": "Real", "imag": "Imaginary", "modulus": "Modulus"}
         if (count := field.sizes["component"]) > 1:
             found["component"] = {SPEED: "Speed (length)"} | {n: n for n in _components(count)}
     return found

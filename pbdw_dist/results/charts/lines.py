@@ -18,7 +18,7 @@ from pbdw_dist.results.charts.drawing import (
     Panel,
 )
 from pbdw_dist.results.charts.selection import Selection
-from pbdw_dist.results.charts.tables import why_empty
+from pbdw_dist.results.charts.tables import why_empty, why_undefined
 
 MOST_PANELS = 24
 SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -69,13 +69,34 @@ def lines(
     facets = [axis for axis in facets if axis not in (encoding.color, encoding.x)]
     points, columns, more = panel_points(selection, facets)
     styles = list(_styles(selection, table, encoding))
+    missing = [line.name for where, line in styles if _undefined(selection, drawn, where)]
+    styles = [(where, line) for where, line in styles if not _undefined(selection, drawn, where)]
+    missing = [name for name in missing if all(name != line.name for _, line in styles)]
     panels = []
     for point in points:
+        title = selection.caption(point)
+        if _undefined(selection, drawn, point):
+            missing.append(title)
+            panels += [Panel(f"{title}: not defined")] * bool(columns)  # which keeps a grid's order
+            continue
         found = ((_rows(drawn, point | where), line) for where, line in styles)
         members = [replace(line, rows=rows) for rows, line in found if len(rows["_x"])]
-        panels.append(_panel(selection.caption(point), members, drawn, encoding))
+        panels.append(_panel(title, members, drawn, encoding))
+    if not panels:
+        raise NothingToShow(why_empty(selection.stored))
+    if missing:
+        names = ", ".join(dict.fromkeys(missing))
+        more.append(f"Nothing to draw for {names}. {why_undefined(selection.stored)}".strip())
     legend = _legend([line for _, line in styles], drawn, encoding)
     return Chart(table, x_axis, encoding.y_axis, panels, legend, [*notes, *more], columns=columns)
+
+
+def _undefined(
+    selection: Selection, drawn: Mapping[str, np.ndarray], where: Mapping[str, str]
+) -> bool:
+    """Whether these rows have no value, and never will."""
+    finished = all(stored.attrs["state"] == "done" for stored in selection.studies)
+    return finished and not _rows(drawn, where)["_known"].any()
 
 
 def panel_points(
@@ -97,6 +118,7 @@ def _place(table: pd.DataFrame, encoding: Encoding) -> tuple[dict[str, np.ndarra
     """The columns as drawn. A log axis hides y ≤ 0, and gives x = 0 a tick of its own."""
     ordered = table.sort_values(encoding.x, kind="stable")
     drawn = {str(name): column.to_numpy() for name, column in ordered.items()}
+    drawn["_known"] = np.isfinite(drawn[encoding.y])
     for name in (encoding.y, "low", "high"):
         values = drawn.get(name, np.full(len(table), np.nan))
         shown = np.isfinite(values) & ((values > 0) | (not encoding.y_axis.log))

@@ -31,7 +31,7 @@ def cut_options(stored: StoredStudy) -> Options:
     names = axis_names(stored)
     if len(names) < 3:
         return {}
-    return {"cut": {USUAL: "the usual axis"} | {name: name for name in names}}
+    return {"cut": {USUAL: "automatic"} | {name: name for name in names}}
 
 
 @lru_cache(8)

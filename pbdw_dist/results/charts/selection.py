@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import product
 
 from pbdw_dist.errors import suggest
+from pbdw_dist.method.rules import RULES
 from pbdw_dist.results.charts import axes
 from pbdw_dist.results.charts.parameters import PARAMETERS, Query
 from pbdw_dist.results.charts.view import View
@@ -122,8 +123,11 @@ def _axis_control(
     if axis == "study":
         return Control(axis, options, tuple(options), tuple(options), multiple=True)
     if role is None:
-        common = [key for key in options if all(key in axes.positions(s, axis) for s in studies)]
-        default = (axes.usual(axis, common or list(options)),)
+        holders = {key: sum(key in axes.positions(s, axis) for s in studies) for key in options}
+        if axis == "rule":  # every study has `best`, but nobody can use it
+            holders |= {key: 0 for key in options if RULES[key].knows_truth}
+        common = [key for key in options if holders[key] == max(holders.values())]
+        default = (axes.usual(axis, common),)
         return Control(axis, options, default, default)
     if axis == "layout" and axes.RANDOM in options:
         options = {key: text for key, text in options.items() if axes.layout_group(key) == key}

@@ -80,9 +80,17 @@ def over_seeds(array: xr.DataArray, name: str) -> dict[str, xr.DataArray]:
 
 
 def why_empty(stored: StoredStudy) -> str:
-    if stored.attrs.get("state") != "done":
+    if stored.attrs["state"] in ("failed", "cancelled"):
+        return "The study stopped before it computed this. Resuming it fills the chart in."
+    if stored.attrs["state"] != "done":
         return "Nothing here is computed yet. The chart fills in as the study runs."
-    return (
-        "These values are not defined for this selection: it has too few readings for the "
-        "background size N, or an update that lacks them, as `none` lacks β."
-    )
+    return f"These values are not defined for this selection. {why_undefined(stored)}"
+
+
+def why_undefined(stored: StoredStudy) -> str:
+    sweep = stored.study.sweep
+    causes = [
+        "There is no estimate from fewer readings than N." * (sweep.M[0] < max(sweep.N)),
+        "The update “none” has no β, Lebesgue constant or bounds." * ("none" in sweep.update),
+    ]
+    return " ".join(filter(None, causes))

@@ -137,8 +137,8 @@ VIEW = View(
         Topic(
             "regret",
             "What each rule loses",
-            "At 1, a rule does as well as if it knew the true field; at 1.2, its error is 20% "
-            "larger.",
+            "Over all the true fields, not just the selected one: at 1, a rule does as well as if "
+            "it knew them, and at 1.2 its error is 20% larger.",
             regret,
         ),
     ),
