@@ -37,7 +37,7 @@ class Plot:
         self.shape = shape(chart)
         self._shared = _Shared(chart)
         self._figures = [_Figure(chart, panel, self._shared) for panel in chart.panels]
-        narrowest = f"max(min(100%, 235px), {100 / chart.grid_columns - 3:.0f}%)"
+        narrowest = f"max(min(100%, {_least_width(chart)}px), {100 / chart.grid_columns - 3:.0f}%)"
         styles = {
             "display": "grid",
             "grid-template-columns": f"repeat(auto-fill, minmax({narrowest}, 1fr))",
@@ -64,7 +64,12 @@ def shape(chart: Chart) -> Hashable:
     images = tuple(p.image and (p.image.log, p.image.tips is None) for p in chart.panels)
     labels = (chart.x.label, chart.y.label) if chart.to_scale else None
     scales = tuple((each.log, each.shared, each.ticks) for each in (chart.x, chart.y))
-    return scales, labels, images, chart.grid_columns, chart.aspect
+    return scales, labels, images, chart.grid_columns, chart.aspect, _least_width(chart)
+
+
+def _least_width(chart: Chart) -> int:
+    """In pixels, with room for the longest title, which Bokeh cannot wrap."""
+    return max(235, 75 + 9 * max(len(panel.title) for panel in chart.panels))
 
 
 class _Shared:

@@ -1,6 +1,7 @@
 """Each chart's table against the store, read with plain xarray."""
 
 import shutil
+from itertools import permutations
 
 import numpy as np
 import pytest
@@ -113,6 +114,31 @@ def test_xi_zero_has_a_tick_of_its_own_and_joins_no_line(chart):
     (panel,) = mse.panels
     assert text == "0"
     assert 0 < place == panel.dots[0].x[0] < min(curve.x.min() for curve in panel.curves)
+
+
+@pytest.mark.parametrize(
+    ("view", "name", "column"),
+    [
+        ("convergence", "error", "error"),
+        ("validation", "mse", "mse"),
+        ("validation", "scores", "score"),
+        ("validation", "regret", "ratio"),
+        ("stability", "lebesgue", "lebesgue"),
+        ("bounds", "mean-square", "value"),
+        ("compare", "error", "error"),
+    ],
+)
+def test_each_value_is_drawn_once_whatever_the_colours_and_panels(
+    main, stocked, view, name, column
+):
+    studies = [main, stocked.workspace.open(stocked.other)][: 1 + (view == "compare")]
+    topic = next(topic for topic in VIEWS[view].topics if topic.name == name)
+    roles = select(VIEWS[view], studies, {}).controls["color"].options
+    for color, facet in permutations(roles, 2):
+        drawn = topic.chart(select(VIEWS[view], studies, {"color": [color], "facet": [facet]}))
+        dots = [y for panel in drawn.panels for each in panel.dots if each.fill for y in each.y]
+        values = drawn.table[column]
+        assert_allclose(sorted(dots), sorted(values[values > 0]), err_msg=f"{color}, {facet}")
 
 
 def test_an_update_keeps_its_colour_in_other_views_and_studies(main, stocked):

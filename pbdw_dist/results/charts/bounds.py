@@ -12,6 +12,8 @@ from pbdw_dist.results.charts.tables import read, stack, tidy
 from pbdw_dist.results.charts.validation import XI
 from pbdw_dist.results.charts.view import Topic, View
 
+UNBOUNDED = "The bounds need at least N readings, and an update in the H¹ norm at a fixed scale."
+
 
 def noise_free(selection: Selection) -> Chart:
     return _beside(selection, "noise_free", "M", SENSORS, "Relative error at ξ = 0")
@@ -31,7 +33,9 @@ def _beside(selection: Selection, name: str, x: str, x_axis: Axis, label: str) -
     tables = {
         kind: tidy(value=read(selection, f"{name}_{kind}", over=[x])) for kind in ("error", "bound")
     }
-    encoding = Encoding(x, "value", x_axis, Axis(label, log=True), dash="quantity")
+    encoding = Encoding(
+        x, "value", x_axis, Axis(label, log=True), dash="quantity", undefined=UNBOUNDED
+    )
     return lines(selection, stack("quantity", tables), encoding)
 
 

@@ -18,7 +18,7 @@ from pbdw_dist.results.charts.drawing import (
     Panel,
 )
 from pbdw_dist.results.charts.selection import Selection
-from pbdw_dist.results.charts.tables import why_empty, why_undefined
+from pbdw_dist.results.charts.tables import TOO_FEW, why_empty
 
 MOST_PANELS = 24
 SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -44,6 +44,7 @@ class Encoding:
     guides: Mapping[str, str] = field(default_factory=dict)
     levels: Mapping[str, str] = field(default_factory=dict)
     details: Mapping[str, str] = field(default_factory=dict)
+    undefined: str = TOO_FEW  # why a line can have no values
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ def lines(
     selection: Selection, table: pd.DataFrame, encoding: Encoding, notes: Sequence[str] = ()
 ) -> Chart:
     if not np.isfinite(table[encoding.y]).any():
-        raise NothingToShow(why_empty(selection.stored))
+        raise NothingToShow(why_empty(selection.stored, encoding.undefined))
     drawn, x_axis = _place(table, encoding)
     roles = ("rows", "color", "facet") if encoding.color else ("rows", "facet")
     facets = [axis for axis in selection.split(*roles) if axis in table]
@@ -79,14 +80,14 @@ def lines(
             missing.append(title)
             panels += [Panel(f"{title}: not defined")] * bool(columns)  # which keeps a grid's order
             continue
-        found = ((_rows(drawn, point | where), line) for where, line in styles)
+        found = ((_rows(_rows(drawn, point), where), line) for where, line in styles)
         members = [replace(line, rows=rows) for rows, line in found if len(rows["_x"])]
         panels.append(_panel(title, members, drawn, encoding))
     if not panels:
-        raise NothingToShow(why_empty(selection.stored))
+        raise NothingToShow(why_empty(selection.stored, encoding.undefined))
     if missing:
         names = ", ".join(dict.fromkeys(missing))
-        more.append(f"Nothing to draw for {names}. {why_undefined(selection.stored)}".strip())
+        more.append(f"Nothing to draw for {names}. {encoding.undefined}")
     legend = _legend([line for _, line in styles], drawn, encoding)
     return Chart(table, x_axis, encoding.y_axis, panels, legend, [*notes, *more], columns=columns)
 

@@ -5,7 +5,7 @@ from pbdw_dist.results.charts.convergence import SENSORS
 from pbdw_dist.results.charts.drawing import Axis, Chart
 from pbdw_dist.results.charts.lines import Encoding, lines
 from pbdw_dist.results.charts.selection import Selection
-from pbdw_dist.results.charts.tables import pool_random, read, tidy
+from pbdw_dist.results.charts.tables import NEEDS_UPDATE, pool_random, read, tidy
 from pbdw_dist.results.charts.view import Topic, View
 
 BAND = "10–90% of random layouts"
@@ -24,13 +24,21 @@ def beta(selection: Selection) -> Chart:
         guides={"switch": "SGreedy turns to spreading sensors out"},
         levels={"tol": f"SGreedy's tol = {tol:g}"} if greedy else {},
         details={"switch": "SGreedy passed tol at M"},
+        undefined=NEEDS_UPDATE,
     )
     return lines(selection, pool_random(selection, table, "beta").assign(tol=tol), encoding)
 
 
 def lebesgue(selection: Selection) -> Chart:
     table = tidy(lebesgue=read(selection, "lebesgue", over=["M"]))
-    encoding = Encoding("M", "lebesgue", SENSORS, Axis("Lebesgue constant", log=True), band=BAND)
+    encoding = Encoding(
+        "M",
+        "lebesgue",
+        SENSORS,
+        Axis("Lebesgue constant", log=True),
+        band=BAND,
+        undefined=NEEDS_UPDATE,
+    )
     return lines(selection, pool_random(selection, table, "lebesgue"), encoding)
 
 

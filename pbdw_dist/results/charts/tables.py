@@ -13,6 +13,8 @@ from pbdw_dist.store.stored import StoredStudy
 
 # A band over seeds has settled by here, and a chart's cost must not grow with the study.
 MOST_SEEDS = 200
+TOO_FEW = "An estimate needs enough readings to fix N modes, and a rule needs some to spare."
+NEEDS_UPDATE = "This needs at least N readings, and an update other than “none”."
 
 
 def read(selection: Selection, name: str, over: Sequence[str] = ()) -> xr.DataArray:
@@ -79,18 +81,9 @@ def over_seeds(array: xr.DataArray, name: str) -> dict[str, xr.DataArray]:
     return {name: mean, "low": mean.copy(data=low), "high": mean.copy(data=high)}
 
 
-def why_empty(stored: StoredStudy) -> str:
+def why_empty(stored: StoredStudy, undefined: str = TOO_FEW) -> str:
     if stored.attrs["state"] in ("failed", "cancelled"):
         return "The study stopped before it computed this. Resuming it fills the chart in."
     if stored.attrs["state"] != "done":
         return "Nothing here is computed yet. The chart fills in as the study runs."
-    return f"These values are not defined for this selection. {why_undefined(stored)}"
-
-
-def why_undefined(stored: StoredStudy) -> str:
-    sweep = stored.study.sweep
-    causes = [
-        "There is no estimate from fewer readings than N." * (sweep.M[0] < max(sweep.N)),
-        "The update “none” has no β, Lebesgue constant or bounds." * ("none" in sweep.update),
-    ]
-    return " ".join(filter(None, causes))
+    return f"These values are not defined for this selection. {undefined}"
