@@ -63,6 +63,8 @@ async def _serve(
     site.access.remember_address(addresses.for_others(address, site.host))
     on_ready(address, site.access.token)
     await stop.wait()
+    # Open pages are now cut off in mid-answer, and each would log a traceback of that.
+    logging.disable()
     server.stop()
 
 

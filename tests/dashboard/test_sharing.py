@@ -141,6 +141,15 @@ def test_a_chart_fills_in_and_keeps_the_readers_controls_and_zoom(
     assert tab.page.input_value("#set-norm") == "h1"
 
 
+def test_stopping_the_server_in_mid_answer_prints_no_traceback(serving, stocked, new_tab, tmp_path):
+    shutil.copytree(stocked.workspace.root / "store", tmp_path / "workspace/store")
+    with serving(tmp_path / "workspace") as server:
+        tab = new_tab().open(f"{server.address}?token={server.token}&study=main")
+        tab.page.evaluate("for (const link of document.querySelectorAll('#tabs a')) link.click()")
+        tab.page.wait_for_function("!location.search.includes('convergence')")
+    assert len((tmp_path / "workspace.log").read_text().splitlines()) == 1
+
+
 @contextmanager
 def nginx(folder, target):
     with socket.create_server(("127.0.0.1", 0)) as free:
