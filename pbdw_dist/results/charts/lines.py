@@ -69,18 +69,20 @@ def lines(
     facets = [axis for axis in selection.split(*roles) if axis in table]
     facets = [axis for axis in facets if axis not in (encoding.color, encoding.x)]
     points, columns, more = panel_points(selection, facets)
-    styles = list(_styles(selection, table, encoding))
-    missing = [line.name for where, line in styles if _undefined(selection, drawn, where)]
-    styles = [(where, line) for where, line in styles if not _undefined(selection, drawn, where)]
-    missing = [name for name in missing if all(name != line.name for _, line in styles)]
+    every = list(_styles(selection, table, encoding))
+    styles = [
+        (where, line) for where, line in every if not _undefined(selection, _rows(drawn, where))
+    ]
+    kept = {line.name for _, line in styles}
+    missing = [line.name for _, line in every if line.name not in kept]
     panels = []
     for point in points:
-        title = selection.caption(point)
-        if _undefined(selection, drawn, point):
+        title, inside = selection.caption(point), _rows(drawn, point)
+        if _undefined(selection, inside):
             missing.append(title)
             panels += [Panel(f"{title}: not defined")] * bool(columns)  # which keeps a grid's order
             continue
-        found = ((_rows(_rows(drawn, point), where), line) for where, line in styles)
+        found = ((_rows(inside, where), line) for where, line in styles)
         members = [replace(line, rows=rows) for rows, line in found if len(rows["_x"])]
         panels.append(_panel(title, members, drawn, encoding))
     if not panels:
@@ -92,12 +94,10 @@ def lines(
     return Chart(table, x_axis, encoding.y_axis, panels, legend, [*notes, *more], columns=columns)
 
 
-def _undefined(
-    selection: Selection, drawn: Mapping[str, np.ndarray], where: Mapping[str, str]
-) -> bool:
+def _undefined(selection: Selection, rows: Mapping[str, np.ndarray]) -> bool:
     """Whether these rows have no value, and never will."""
     finished = all(stored.attrs["state"] == "done" for stored in selection.studies)
-    return finished and not _rows(drawn, where)["_known"].any()
+    return finished and not rows["_known"].any()
 
 
 def panel_points(

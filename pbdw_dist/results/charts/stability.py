@@ -5,10 +5,11 @@ from pbdw_dist.results.charts.convergence import SENSORS
 from pbdw_dist.results.charts.drawing import Axis, Chart
 from pbdw_dist.results.charts.lines import Encoding, lines
 from pbdw_dist.results.charts.selection import Selection
-from pbdw_dist.results.charts.tables import NEEDS_UPDATE, pool_random, read, tidy
+from pbdw_dist.results.charts.tables import pool_random, read, tidy
 from pbdw_dist.results.charts.view import Topic, View
 
 BAND = "10–90% of random layouts"
+NEEDS_UPDATE = "This needs at least N readings, and an update other than “none”."
 
 
 def beta(selection: Selection) -> Chart:

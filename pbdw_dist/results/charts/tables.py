@@ -14,7 +14,6 @@ from pbdw_dist.store.stored import StoredStudy
 # A band over seeds has settled by here, and a chart's cost must not grow with the study.
 MOST_SEEDS = 200
 TOO_FEW = "An estimate needs enough readings to fix N modes, and a rule needs some to spare."
-NEEDS_UPDATE = "This needs at least N readings, and an update other than “none”."
 
 
 def read(selection: Selection, name: str, over: Sequence[str] = ()) -> xr.DataArray:
