@@ -3,19 +3,19 @@
 import numpy as np
 
 from benchmarks.timing import faster, fastest, noisy_square, run, within
+from pbdw_dist.compute.block import Observed, compute_block, truth_numbers
 from pbdw_dist.method.geometry import observation
 from pbdw_dist.method.orthonormal import norms, real_times
 from pbdw_dist.method.update_basis import update_basis
-from pbdw_dist.runtime.offline import Offline
-from pbdw_dist.runtime.tuning import tune_process
-from pbdw_dist.store.stored import StoredStudy
-from pbdw_dist.study.block import Observed, compute_block, truth_numbers
+from pbdw_dist.runtime.worker.offline import OfflineStage
+from pbdw_dist.runtime.worker.tuning import tune_process
+from pbdw_dist.store.workspace import locate_study
 
 
 def measure(folder):
     run(noisy_square(), folder)
     tune_process()
-    offline = Offline(StoredStudy.locate("study", folder / "pbdw-workspace", None))
+    offline = OfflineStage(locate_study("study", folder / "pbdw-workspace", None))
     study, space, (Z, truths) = offline.study, offline.space, offline.fields
     sensor_set, numbers = offline.sensor_set((0, 0, 0, 0)), truth_numbers(study)
 

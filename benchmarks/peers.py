@@ -11,11 +11,11 @@ from scipy import sparse
 
 from benchmarks.timing import faster, fastest
 from pbdw_dist import Estimator
-from pbdw_dist.inputs.meshes import Mesh
+from pbdw_dist.io.meshes.mesh import Mesh
 from pbdw_dist.method.background import pod
 from pbdw_dist.method.placement import pivoted_qr, sgreedy
 from pbdw_dist.method.updates import RieszUpdate
-from pbdw_dist.problems.meshspace import space_from_mesh
+from pbdw_dist.space.meshspace import space_from_mesh
 
 WIDTH, M, N = 0.025, 100, 6
 TICKS = np.linspace(0, 1, 101)

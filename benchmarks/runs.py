@@ -13,10 +13,10 @@ import numpy as np
 
 import pbdw_dist
 from benchmarks.timing import faster, noisy_square, pbdw, run, seconds, under, verdict, within
-from pbdw_dist.runtime import runner
-from pbdw_dist.runtime.dispatch import task_seconds
+from pbdw_dist.runtime.run import runner
+from pbdw_dist.runtime.run.dispatch import task_seconds
 from pbdw_dist.store.files import LocalFiles
-from pbdw_dist.store.stored import StoredStudy
+from pbdw_dist.store.workspace import locate_study
 
 SWEEP = {"update": ["variational", "imq"], "M": [60, 80, 100, 120, 140]}
 SEEDS = 13_334
@@ -30,7 +30,7 @@ def timed_run(folder, workers):
     settings = {"DASK_DISTRIBUTED__WORKER__PRELOAD": repr(PRELOAD), "STOPWATCH": str(log)}
     with patch.dict(os.environ, settings):
         used = run(noisy_square(**SWEEP, seeds=SEEDS), folder, workers)
-    stored = StoredStudy.locate("study", folder / "pbdw-workspace", None)
+    stored = locate_study("study", folder / "pbdw-workspace", None)
     times, errors = np.loadtxt(log), stored.dataset["e_avg_xi"].values
     assert len(times) == stored.plan.blocks
     pbdw("rm", "study", cwd=folder)

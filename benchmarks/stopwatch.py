@@ -10,7 +10,7 @@ from pathlib import Path
 
 
 def dask_setup(worker):
-    from pbdw_dist.runtime import tasks
+    from pbdw_dist.runtime.worker import tasks
 
     def pause(*_, **__):
         time.sleep(float(os.environ["PAUSE"]))

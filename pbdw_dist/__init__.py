@@ -10,8 +10,8 @@ if TYPE_CHECKING:
     from pbdw_dist.api import load_estimator, open_study, run
     from pbdw_dist.errors import InputError, PbdwError
     from pbdw_dist.method.estimator import Estimator
-    from pbdw_dist.problems.protocol import Problem
-    from pbdw_dist.problems.space import Space
+    from pbdw_dist.modelling.protocol import Problem
+    from pbdw_dist.space.space import Space
 
 __all__ = [
     "Estimator",
@@ -28,8 +28,8 @@ _HOMES = {
     "Estimator": "method.estimator",
     "InputError": "errors",
     "PbdwError": "errors",
-    "Problem": "problems.protocol",
-    "Space": "problems.space",
+    "Problem": "modelling.protocol",
+    "Space": "space.space",
 }
 
 

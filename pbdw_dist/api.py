@@ -8,11 +8,10 @@ from typing import TYPE_CHECKING, Any
 from pbdw_dist.errors import InputError, PbdwError
 from pbdw_dist.method.estimator import Estimator
 from pbdw_dist.results.estimators import chosen_point, estimator_at
-from pbdw_dist.runtime.cluster import ClusterChoice, connect
+from pbdw_dist.runtime.cluster.connection import ClusterChoice, connect
 from pbdw_dist.runtime.display import display
-from pbdw_dist.runtime.foreground import run_study
-from pbdw_dist.store.stored import StoredStudy
-from pbdw_dist.store.workspace import Place, Workspace
+from pbdw_dist.runtime.queue.foreground import run_study
+from pbdw_dist.store.workspace import Place, Workspace, locate_study
 from pbdw_dist.study.load import load_study
 
 if TYPE_CHECKING:
@@ -49,7 +48,7 @@ def open_study(
     id_or_path: str | os.PathLike[str], *, workspace: Place = None, store: Place = None
 ) -> "xarray.Dataset":
     """A study's results, read lazily, by its id, name, a unique prefix, or its folder or URL."""
-    return StoredStudy.locate(id_or_path, workspace, store).dataset
+    return locate_study(id_or_path, workspace, store).dataset
 
 
 def load_estimator(
@@ -60,5 +59,5 @@ def load_estimator(
     store: Place = None,
 ) -> Estimator:
     """The estimator that `pbdw best` names, or the best that matches `at`, such as {"M": 40}."""
-    stored = StoredStudy.locate(id_or_path, workspace, store)
+    stored = locate_study(id_or_path, workspace, store)
     return estimator_at(stored, chosen_point(stored, at or {}))

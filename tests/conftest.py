@@ -21,7 +21,7 @@ def plain_environment():
 @pytest.fixture(scope="session")
 def client(tmp_path_factory):
     """Two real worker processes, shared by the tests that do not kill them."""
-    from pbdw_dist.runtime.cluster import ClusterChoice, connect
+    from pbdw_dist.runtime.cluster.connection import ClusterChoice, connect
 
     with connect(ClusterChoice(workers=2), tmp_path_factory.mktemp("logs")) as connected:
         yield connected

@@ -14,7 +14,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from pbdw_dist.results.charts.parameters import Query, last
+from pbdw_dist.charts.grammar.parameters import Query, last
 
 
 @dataclass(frozen=True)

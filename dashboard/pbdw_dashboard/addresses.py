@@ -4,7 +4,7 @@ import ipaddress
 import socket
 from urllib.parse import urlsplit
 
-from pbdw_dist.results.charts.parameters import Query, format_query
+from pbdw_dist.charts.grammar.parameters import Query, format_query
 
 USUAL_PORTS = range(8750, 8770)
 USUAL_ADDRESS = f"http://127.0.0.1:{USUAL_PORTS[0]}/"

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from claims import SECTIONS, errors, listed
-from pbdw_dashboard.export import export
+from pbdw_dashboard.render.export import export
 
 import pbdw_dist
 from pbdw_dist.store.workspace import Workspace

@@ -8,6 +8,7 @@ from typer import Option
 from pbdw_dist.cli import options
 from pbdw_dist.cli.output import print_json, print_table, say
 from pbdw_dist.errors import InputError
+from pbdw_dist.store.workspace import locate_study
 
 if TYPE_CHECKING:
     from pbdw_dist.results.best import Recommendation
@@ -28,11 +29,10 @@ def best(
 ) -> None:
     """Name the best configuration at each noise level, or the fewest sensors for an error."""
     from pbdw_dist.results.best import recommend
-    from pbdw_dist.store.stored import StoredStudy
 
     if target is not None and not target > 0:
         raise InputError("--target is a relative error above 0, such as 0.05.")
-    stored = StoredStudy.locate(id_, workspace, store)
+    stored = locate_study(id_, workspace, store)
     found = recommend(stored, target, options.parse_at(at))
     if not found:
         raise InputError(

@@ -21,7 +21,7 @@ from pbdw_dist.errors import InputError, counted
 from pbdw_dist.store.workspace import Workspace
 
 if TYPE_CHECKING:
-    from pbdw_dist.runtime.cluster import ClusterChoice
+    from pbdw_dist.runtime.cluster.connection import ClusterChoice
 
 Host = Annotated[str, typer.Option(help="The address to listen on; 0.0.0.0 lets others connect.")]
 Port = Annotated[
@@ -115,7 +115,7 @@ def export(
     """
     from urllib.parse import urlencode
 
-    from pbdw_dashboard.export import export as write
+    from pbdw_dashboard.render.export import export as write
 
     place = Workspace.locate(workspace, store)
     query = {name: text.split("|") for name, text in parse_at(at).items()}
@@ -137,9 +137,10 @@ def _serve(
     import threading
     import webbrowser
 
-    from pbdw_dashboard import addresses, server
+    from pbdw_dashboard import addresses
+    from pbdw_dashboard.server import start
 
-    from pbdw_dist.runtime.service import queue_process
+    from pbdw_dist.runtime.queue.service import queue_process
 
     def announce(address: str, token: str) -> None:
         owners = addresses.with_query(address, {"study": ids, "token": [token]})
@@ -151,7 +152,7 @@ def _serve(
             threading.Thread(target=webbrowser.open, args=(owners,), daemon=True).start()
 
     with queue_process(workspace, cluster):
-        server.serve(workspace, announce, host, port, prefix)
+        start.serve(workspace, announce, host, port, prefix)
 
 
 def _seconds(text: str) -> float:

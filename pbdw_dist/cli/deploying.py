@@ -10,6 +10,7 @@ from typer import Argument, Option
 from pbdw_dist.cli import options
 from pbdw_dist.cli.output import printable, say
 from pbdw_dist.errors import InputError
+from pbdw_dist.store.workspace import locate_study
 
 
 def sensors(
@@ -19,11 +20,10 @@ def sensors(
     store: options.StoreOption = None,
 ) -> None:
     """Print the best configuration's sensors as CSV."""
-    from pbdw_dist.inputs.tables import inert
+    from pbdw_dist.io.tables.table import inert
     from pbdw_dist.results.estimators import chosen_point, sensors_at
-    from pbdw_dist.store.stored import StoredStudy
 
-    stored = StoredStudy.locate(id_, workspace, store)
+    stored = locate_study(id_, workspace, store)
     point = chosen_point(stored, options.parse_at(at))
     placed = sensors_at(stored, point)
     say(f"These are the sensors for --at '{point}'")
@@ -45,11 +45,10 @@ def estimate(
     """Estimate whole fields from real readings."""
     from pbdw_dist.results.estimators import chosen_point
     from pbdw_dist.results.from_readings import estimate_file
-    from pbdw_dist.store.stored import StoredStudy
 
     if out.resolve() == readings.resolve():
         raise InputError("--out would overwrite the readings. Choose another name.")
-    stored = StoredStudy.locate(id_, workspace, store)
+    stored = locate_study(id_, workspace, store)
     point = chosen_point(stored, options.parse_at(at))
     say(f"Estimating with the sensors for --at '{point}'")
     try:

@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from pbdw_dist.errors import InputError
-from pbdw_dist.runtime.cluster import ClusterChoice
+from pbdw_dist.runtime.cluster.connection import ClusterChoice
 
 StudyArgument = Annotated[str, Argument(metavar="STUDY", help="A study file, or a bundled name.")]
 IdArgument = Annotated[

@@ -8,9 +8,9 @@ from typer import Argument, Exit, Option
 
 from pbdw_dist.cli import options
 from pbdw_dist.cli.output import print_json, print_table, printable, say, size
-from pbdw_dist.runtime import catalog, manage, pruning
 from pbdw_dist.runtime.progress import Outcome, duration
-from pbdw_dist.runtime.queue import Queue
+from pbdw_dist.runtime.queue import catalog, manage, pruning
+from pbdw_dist.runtime.queue.database import Queue
 from pbdw_dist.store.workspace import Workspace
 
 RUNS_IT = "It is queued. `pbdw work` or `pbdw serve` runs the queue."
@@ -44,8 +44,8 @@ def work(
     store: options.StoreOption = None,
 ) -> None:
     """Run the queue's studies, one after another."""
-    from pbdw_dist.runtime import service
     from pbdw_dist.runtime.display import display
+    from pbdw_dist.runtime.queue import service
 
     home, choice = (
         Workspace.locate(workspace, store),

@@ -10,13 +10,13 @@ from typer import Argument, Exit, Option
 from pbdw_dist.cli import options
 from pbdw_dist.cli.output import print_json, print_table, say, size
 from pbdw_dist.errors import InputError, counted, suggest
-from pbdw_dist.runtime.cluster import ClusterChoice, connect
+from pbdw_dist.runtime.cluster.connection import ClusterChoice, connect
 from pbdw_dist.runtime.progress import Outcome
 from pbdw_dist.store.workspace import Workspace
 from pbdw_dist.study.bundled import bundled_studies
 
 if TYPE_CHECKING:
-    from pbdw_dist.study.load import Loaded
+    from pbdw_dist.study.load import LoadedStudy
 
 
 def new(
@@ -60,7 +60,7 @@ def check(
     store: options.StoreOption = None,
 ) -> None:
     """Validate a study and say how large it is."""
-    from pbdw_dist.runtime.catalog import status
+    from pbdw_dist.runtime.queue.catalog import status
     from pbdw_dist.study.load import load_study
     from pbdw_dist.study.variables import stored_bytes
 
@@ -100,12 +100,12 @@ def run(
 
 
 def run_in_foreground(
-    workspace: Workspace, loaded: "Loaded", cluster: ClusterChoice, as_json: bool = False
+    workspace: Workspace, loaded: "LoadedStudy", cluster: ClusterChoice, as_json: bool = False
 ) -> Outcome:
     """Run with progress and print the results. Unless the study ends as done, exit."""
     from pbdw_dist.cli.advice import print_overview
     from pbdw_dist.runtime.display import display
-    from pbdw_dist.runtime.foreground import run_study
+    from pbdw_dist.runtime.queue.foreground import run_study
 
     say(f"{loaded.id}: {loaded.plan.summary()}")
     with display() as watcher:

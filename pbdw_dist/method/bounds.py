@@ -8,25 +8,25 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from pbdw_dist.method.frames import Frame
+from pbdw_dist.method.reduced_norm import ReducedNorm
 from pbdw_dist.method.solver import Solver
 
 
 @dataclass(frozen=True)
-class Bounded:
+class ErrorBound:
     error: np.ndarray
     bound: np.ndarray
 
 
 def noise_free(
     solver: Solver,
-    frame: Frame,
+    frame: ReducedNorm,
     L_z: np.ndarray,
     L_eta: np.ndarray,
     y: np.ndarray,
     beta: float,
     lebesgue: float,
-) -> Bounded:
+) -> ErrorBound:
     """Proposition 3.1 for clean readings (reading, truth), as (truth, norm) and over ‖u‖.
 
     The norms are |||·||| and that of X, in which the frame must be.
@@ -52,7 +52,7 @@ def noise_free(
         Q = np.linalg.qr(R @ search)[0]
         errors.append(size(truths - R @ estimates))
         bounds.append(constant / beta * size(truths - Q @ (Q.conj().T @ truths)))
-    return Bounded(np.column_stack(errors), np.column_stack(bounds))
+    return ErrorBound(np.column_stack(errors), np.column_stack(bounds))
 
 
 def noisy(
@@ -62,7 +62,7 @@ def noisy(
     variances: np.ndarray,
     snr: np.ndarray,
     xi: np.ndarray,
-) -> tuple[Bounded, Bounded]:
+) -> tuple[ErrorBound, ErrorBound]:
     """Proposition 3.2: the bias (ξ, truth) and the exact mean square (snr, ξ, truth) of [η̃; z].
 
     `variances` (reading, truth) are E|ε|² at snr = 1. The paper's two traces for complex noise are
@@ -89,4 +89,4 @@ def noisy(
         bias_bound[index] = ridge * one_over_s_min * np.linalg.norm(optimal, axis=0)
         variance[index] = np.linalg.norm(columns, axis=0) ** 2 @ (w**2 * variances)
     spread = snr[:, None, None] ** 2 * variance
-    return Bounded(bias, bias_bound), Bounded(bias**2 + spread, bias_bound**2 + spread)
+    return ErrorBound(bias, bias_bound), ErrorBound(bias**2 + spread, bias_bound**2 + spread)

@@ -15,7 +15,7 @@ def validation_count(M: Any) -> Any:
 
 
 @dataclass(frozen=True)
-class Rule:
+class XiRule:
     """`score` names the variable that the rule minimises."""
 
     score: str
@@ -27,11 +27,11 @@ class Rule:
         return M + validation_count(M) if self.needs_validation else M
 
 
-RULES: Mapping[str, Rule] = {
-    "holdout": Rule("mse", needs_validation=True),
-    "loo": Rule("loo_score"),
-    "likelihood": Rule("likelihood_score"),
-    "best": Rule("error_l2", knows_truth=True),
+RULES: Mapping[str, XiRule] = {
+    "holdout": XiRule("mse", needs_validation=True),
+    "loo": XiRule("loo_score"),
+    "likelihood": XiRule("likelihood_score"),
+    "best": XiRule("error_l2", knows_truth=True),
 }
 
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from pbdw_dist.method.frames import Frame
+from pbdw_dist.method.reduced_norm import ReducedNorm
 from pbdw_dist.method.scores import dispensable, leave_one_out, likelihood_weights
 from pbdw_dist.method.solver import Solver
 
@@ -39,7 +39,7 @@ class Sweep:
         self._analysed = readings.times(solver.analysis)
         self._shape = len(snr), readings.noise.shape[1], len(xi), len(readings.clean)
 
-    def error(self, frame: Frame) -> np.ndarray:
+    def error(self, frame: ReducedNorm) -> np.ndarray:
         """The relative error in the frame's norm."""
         # A triangular operator halves the work of the product that dominates a sweep.
         Q, R = linalg.qr(frame.R @ self._solver.synthesis, mode="economic", check_finite=False)

@@ -1,1 +1,1 @@
-"""The discrete space, and one module per problem."""
+"""One module for each built-in problem, and their catalogue."""

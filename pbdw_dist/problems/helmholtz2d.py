@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from pbdw_dist.problems.checks import check_count, check_parameters, check_size
-from pbdw_dist.problems.protocol import Affine
+from pbdw_dist.modelling.checks import check_count, check_parameters, check_size
+from pbdw_dist.modelling.protocol import Affine
 
 if TYPE_CHECKING:
-    from pbdw_dist.problems.acoustics import Acoustics
-    from pbdw_dist.problems.space import Space
+    from pbdw_dist.modelling.acoustics import Acoustics
+    from pbdw_dist.space.space import Space
 
 DISSIPATION = 1e-2
 
@@ -56,7 +56,7 @@ class Helmholtz2d:
     def _model(self) -> "Acoustics":
         import skfem
 
-        from pbdw_dist.problems.acoustics import Acoustics
+        from pbdw_dist.modelling.acoustics import Acoustics
 
         ticks = np.linspace(0, 1, self.cells + 1)
         element = getattr(skfem, f"ElementTriP{self.order}")()

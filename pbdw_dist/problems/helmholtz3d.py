@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from pbdw_dist.problems.checks import check_count, check_parameters, check_size
-from pbdw_dist.problems.protocol import Affine
+from pbdw_dist.modelling.checks import check_count, check_parameters, check_size
+from pbdw_dist.modelling.protocol import Affine
 
 if TYPE_CHECKING:
-    from pbdw_dist.problems.acoustics import Acoustics
-    from pbdw_dist.problems.space import Space
+    from pbdw_dist.modelling.acoustics import Acoustics
+    from pbdw_dist.space.space import Space
 
 DISSIPATION = 1e-2
 ROOM = np.array([[-1.5, 1.5], [0, 3], [0, 3]])
@@ -59,7 +59,7 @@ class Helmholtz3d:
     def _model(self) -> "Acoustics":
         import skfem
 
-        from pbdw_dist.problems.acoustics import Acoustics
+        from pbdw_dist.modelling.acoustics import Acoustics
 
         planes = (np.union1d(walls, cut) for walls, cut in zip(ROOM, CUT_OUT, strict=True))
         box = skfem.MeshTet.init_tensor(*(_ticks(axis, self.cells) for axis in planes))

@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from pbdw_dist.problems.checks import check_count, check_parameters, check_size
+from pbdw_dist.modelling.checks import check_count, check_parameters, check_size
 
 if TYPE_CHECKING:
     from skfem import MeshTri
 
-    from pbdw_dist.problems.navier_stokes import SteadyFlow
-    from pbdw_dist.problems.space import Space
+    from pbdw_dist.modelling.navier_stokes import SteadyFlow
+    from pbdw_dist.space.space import Space
 
 FORK, OUTLET = 2, 5
 
@@ -43,7 +43,7 @@ class Junction:
     @cached_property
     def space(self) -> "Space":
         """Velocities that are discretely divergence-free and vanish on the walls."""
-        from pbdw_dist.problems.space import Space
+        from pbdw_dist.space.space import Space
 
         basis = self._flow.basis
         walls = basis.mesh.facets_satisfying(
@@ -63,7 +63,7 @@ class Junction:
 
     @cached_property
     def _flow(self) -> "SteadyFlow":
-        from pbdw_dist.problems.navier_stokes import SteadyFlow
+        from pbdw_dist.modelling.navier_stokes import SteadyFlow
 
         return SteadyFlow(_mesh(self.cells), given=lambda x: x[0] < OUTLET)
 

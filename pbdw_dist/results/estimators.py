@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from pbdw_dist.compute.sites import SensorList
 from pbdw_dist.errors import InputError
 from pbdw_dist.method.estimator import XI_GRID, Estimator
-from pbdw_dist.problems import usercode
 from pbdw_dist.results.best import configuration
 from pbdw_dist.store.stored import StoredStudy
-from pbdw_dist.study.sites import Listed
+from pbdw_dist.usercode import shipping
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ def chosen_point(stored: StoredStudy, at: Mapping[str, Any]) -> GridPoint:
     return GridPoint(best.update, best.N, best.width, best.layout, best.M)
 
 
-def sensors_at(stored: StoredStudy, point: GridPoint) -> Listed:
+def sensors_at(stored: StoredStudy, point: GridPoint) -> SensorList:
     labels = {"update": point.update, "N": point.N, "width": point.width, "layout": point.layout}
     placed = stored.dataset.get("sensors")
     if placed is None or np.isnan(points := placed.sel(labels).values[: point.M]).any():
@@ -58,7 +58,7 @@ def estimator_at(stored: StoredStudy, point: GridPoint) -> Estimator:
     """
     own: dict[str, Any] = {}
     if code := stored.study.kernels.get(point.kernel):
-        own[point.kernel] = usercode.load(code)
+        own[point.kernel] = shipping.load(code)
     sensors, space, xi = sensors_at(stored, point), stored.space, stored.study.sweep.xi
     modes = stored.dataset["background"][: point.N].values
     return Estimator(

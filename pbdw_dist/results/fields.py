@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass
 
 import numpy as np
 
+from pbdw_dist.compute.block import truth_numbers
 from pbdw_dist.errors import InputError
 from pbdw_dist.method.estimator import Estimator
 from pbdw_dist.method.geometry import observation
@@ -12,7 +13,6 @@ from pbdw_dist.method.noise import NOISE_MODELS, draw
 from pbdw_dist.method.streams import Stream
 from pbdw_dist.results.estimators import GridPoint, estimator_at, sensors_at
 from pbdw_dist.store.stored import StoredStudy
-from pbdw_dist.study.block import truth_numbers
 
 _recent: dict[tuple[str, GridPoint], Estimator] = {}
 _lock = threading.Lock()

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from pbdw_dist.errors import InputError
-from pbdw_dist.inputs.readings import read_readings
-from pbdw_dist.problems.space import Space
+from pbdw_dist.io.tables.readings import read_readings
+from pbdw_dist.io.writers.field_files import write_fields
 from pbdw_dist.results.estimators import GridPoint, estimator_at, names_after
-from pbdw_dist.results.field_files import write_fields
+from pbdw_dist.space.space import Space
 from pbdw_dist.store.stored import StoredStudy
 
 BATCH_VALUES = 8_000_000  # of fields in memory at once

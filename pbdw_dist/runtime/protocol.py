@@ -1,25 +1,9 @@
 """What passes between the runner and its workers."""
 
-import hashlib
-from collections.abc import Callable
 from dataclasses import dataclass
-from importlib import metadata
-from pathlib import Path
 
+from pbdw_dist.compute.summary import Tally
 from pbdw_dist.study.plan import SetIndex, Tile
-from pbdw_dist.study.summary import Tally
-
-
-def _fingerprint() -> str:
-    """The version, and a hash of the code that workers run: two git installs share a version."""
-    package, code = Path(__file__).parents[1], hashlib.sha256()
-    for layer in (".", "method", "problems", "study", "store", "runtime"):
-        for path in sorted((package / layer).glob("*.py")):
-            code.update(path.read_bytes().replace(b"\r\n", b"\n"))
-    return f"{metadata.version('pbdw-dist')} (code {code.hexdigest()[:8]})"
-
-
-FINGERPRINT = _fingerprint()
 
 
 @dataclass(frozen=True)
@@ -32,7 +16,7 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Lender:
+class ReusableSet:
     """The same sensor set in another study, whose finished blocks can be copied."""
 
     folder: str
@@ -50,44 +34,16 @@ class Failure:
 
 
 @dataclass(frozen=True)
-class Prepared:
+class SpaceSummary:
     axes: tuple[str, ...]
     volume: float
     notes: list[str]
 
 
 @dataclass(frozen=True)
-class Swept:
+class TileResult:
     tile: Tile
     tally: Tally
     computed: int
     reused: int
     failure: Failure | None
-
-
-def entry_point() -> Callable[[str, bytes], bytes | str]:
-    """The one function that Dask is given. It answers with pickled bytes, or with a refusal.
-
-    It is local, and so travels by value. The scheduler therefore needs no copy of this package,
-    and a worker with none, or with another, can still say so.
-    """
-
-    def run_task(expected: str, call: bytes) -> bytes | str:
-        import pickle
-        import socket
-
-        try:
-            from pbdw_dist.runtime import protocol, tasks
-
-            found = f"has pbdw-dist {protocol.FINGERPRINT}"
-        except Exception as error:
-            found = f"cannot import pbdw-dist ({error})"
-        if found != f"has pbdw-dist {expected}":
-            return (
-                f"A worker on {socket.gethostname()} {found}, but the runner has version "
-                f"{expected}. Install the same version on every machine, then restart the "
-                "workers and the runner."
-            )
-        return pickle.dumps(tasks.perform(*pickle.loads(call)))
-
-    return run_task

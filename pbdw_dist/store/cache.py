@@ -7,9 +7,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar, cast
 
+from pbdw_dist.store.checksums import pack, unpack
 from pbdw_dist.store.files import Files
-from pbdw_dist.store.sealed import pack, unpack
-from pbdw_dist.study.model import Parameters, digest
+from pbdw_dist.study.identity import digest
+from pbdw_dist.study.model import Parameters
 
 T = TypeVar("T")
 SPACE = "space"
@@ -42,8 +43,8 @@ class Cache:
         """
         if (record := self.get(entry, kind)) is not None:
             return record
-        self.files.write(self._key(entry), sealed := pack(compute()))
-        return cast(T, unpack(kind, sealed))
+        self.files.write(self._key(entry), packed := pack(compute()))
+        return cast(T, unpack(kind, packed))
 
     def _key(self, entry: str) -> str:
         return f"cache/{self.problem_key}/{entry}.npz"

@@ -9,11 +9,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from pbdw_dist.compute.block import Values
 from pbdw_dist.errors import DamagedError
-from pbdw_dist.store.layout import Layout
-from pbdw_dist.store.sealed import seal, unseal
+from pbdw_dist.store.checksums import verified, with_checksum
+from pbdw_dist.store.layout import ArrayLayout
 from pbdw_dist.store.stored import StoredStudy
-from pbdw_dist.study.block import Values
 from pbdw_dist.study.plan import SetIndex, Tile
 from pbdw_dist.study.variables import BLOCK, SET, SUMMARY, block_variables
 
@@ -23,26 +23,28 @@ RECEIPT = ("done", "beta", "lebesgue")
 
 
 def _read(study: StoredStudy, key: str, shape: tuple[int, ...]) -> np.ndarray | None:
-    data = unseal(study.files.read(f"{study.folder}/{key}"))
+    data = verified(study.files.read(f"{study.folder}/{key}"))
     if data is None or len(data) != 8 * np.prod(shape):
         return None
     return np.frombuffer(data, "<f8").reshape(shape).copy()
 
 
 def _write(study: StoredStudy, key: str, values: np.ndarray) -> None:
-    study.files.write(f"{study.folder}/{key}", seal(values.astype("<f8", copy=False).tobytes()))
+    study.files.write(
+        f"{study.folder}/{key}", with_checksum(values.astype("<f8", copy=False).tobytes())
+    )
 
 
 def _chunk_key(name: str, position: Iterable[int]) -> str:
     return f"{name}/c/{'/'.join(map(str, position))}"
 
 
-class Tiles:
+class TileFiles:
     """A tile's values are by variable, in the shape of a chunk, with M first."""
 
     def __init__(self, study: StoredStudy) -> None:
         self.study = study
-        layout = Layout(study.plan)
+        layout = ArrayLayout(study.plan)
         self._shapes = {
             name: layout.chunk(name)[len(SET) :] for name in block_variables(study.plan)
         }
@@ -93,11 +95,11 @@ class Tiles:
         return f"work/receipts/{'.'.join(map(str, (*tile.set, tile.run, tile.part)))}"
 
 
-class Pages:
+class SummaryWriter:
     """The runner's summaries. Changes gather in memory until `flush`, which forgets them."""
 
     def __init__(self, study: StoredStudy, axes: tuple[str, ...]) -> None:
-        self._study, self._layout = study, Layout(study.plan, axes)
+        self._study, self._layout = study, ArrayLayout(study.plan, axes)
         self._changed: dict[str, np.ndarray] = {}
 
     def put(self, index: SetIndex, values: Values, where: slice | tuple[()] = ()) -> None:
@@ -120,7 +122,7 @@ class Pages:
 
 def read_summary(study: StoredStudy, name: str) -> np.ndarray:
     """A whole summary over G, without the second that importing xarray takes."""
-    layout, plan = Layout(study.plan), study.plan
+    layout, plan = ArrayLayout(study.plan), study.plan
     shape = layout.chunk(name)[len(SET) - 1 :]
     pages = math.ceil(len(plan.layouts) / shape[0])
     whole = np.full((*plan.shape[:-1], pages, *shape), np.nan)

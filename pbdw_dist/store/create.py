@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from pbdw_dist.store.cache import SPACE, Cache, sites_entry, snapshot_entry
+from pbdw_dist.store.checksums import pack
 from pbdw_dist.store.files import Files
 from pbdw_dist.store.header import FORMAT_VERSION, group_document
-from pbdw_dist.store.layout import Layout, truth_labels
-from pbdw_dist.store.sealed import pack
+from pbdw_dist.store.layout import ArrayLayout, truth_labels
 from pbdw_dist.store.stored import SITES_FILE
-from pbdw_dist.study.load import Loaded
-from pbdw_dist.study.model import REVISION
+from pbdw_dist.study.identity import REVISION
+from pbdw_dist.study.load import LoadedStudy
 
 PACKAGES = ("pbdw-dist", "numpy", "scipy", "scikit-fem", "zarr", "distributed")
 
@@ -26,7 +26,7 @@ def now() -> str:
     return datetime.now(UTC).isoformat(timespec="milliseconds")
 
 
-def copy_inputs(files: Files, folder: str, loaded: Loaded) -> None:
+def copy_inputs(files: Files, folder: str, loaded: LoadedStudy) -> None:
     """After this, neither the runner nor a worker needs the user's files."""
     cache, sensors = Cache(files, loaded.plan.problem_key), loaded.study.sensors
     files.write(f"{folder}/{SITES_FILE}", pack(loaded.sites.lists))
@@ -37,10 +37,10 @@ def copy_inputs(files: Files, folder: str, loaded: Loaded) -> None:
             cache.ensure(snapshot_entry(parameters), np.ndarray, field.copy)
 
 
-def create_study(files: Files, folder: str, loaded: Loaded) -> None:
+def create_study(files: Files, folder: str, loaded: LoadedStudy) -> None:
     """The attributes go last, since they make the study exist."""
     plan, study = loaded.plan, loaded.study
-    Layout(plan).write_grid(files, folder)
+    ArrayLayout(plan).write_grid(files, folder)
     attributes = {
         "format_version": FORMAT_VERSION,
         "id": study.id,

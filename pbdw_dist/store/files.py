@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Protocol
 
-from pbdw_dist.errors import InputError, PbdwError
+from pbdw_dist.errors import PbdwError
 
 
 class StoreError(PbdwError):
@@ -40,16 +40,6 @@ class Files(Protocol):
 
     def zarr_store(self, key: str) -> Any:
         """A folder as a read-only zarr store."""
-
-
-def open_files(url: str) -> Files:
-    if url.startswith("s3://"):
-        from pbdw_dist.store.s3 import S3Files
-
-        return S3Files(url)
-    if "://" in url:
-        raise InputError(f"A store is a folder or an s3:// URL, not {url!r}.")
-    return LocalFiles(Path(url))
 
 
 class LocalFiles:

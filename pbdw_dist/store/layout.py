@@ -19,7 +19,7 @@ from pbdw_dist.study.variables import BLOCK, SET, SUMMARY, block_variables, coor
 Labelled = Mapping[str, tuple[tuple[str, ...], np.ndarray]]
 
 
-class Layout:
+class ArrayLayout:
     """Block variables are chunked by tile, and summaries by a page of layouts."""
 
     def __init__(self, plan: Plan, axes: tuple[str, ...] = ()) -> None:

@@ -1,21 +1,20 @@
 """A study in a store, opened for reading."""
 
-import os
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
+from pbdw_dist.compute.sites import SensorList, Sites
 from pbdw_dist.errors import DamagedError, InputError
-from pbdw_dist.problems.space import Space
-from pbdw_dist.store.files import Files, open_files
+from pbdw_dist.space.space import Space
+from pbdw_dist.store.checksums import unpack
+from pbdw_dist.store.files import Files
 from pbdw_dist.store.header import header_damage, read_header
-from pbdw_dist.store.sealed import unpack
-from pbdw_dist.store.workspace import Place, Workspace
-from pbdw_dist.study.model import REVISION, Study
+from pbdw_dist.study.identity import REVISION
+from pbdw_dist.study.model import Study
 from pbdw_dist.study.plan import Plan, Tiling
-from pbdw_dist.study.sites import Listed, Sites
+from pbdw_dist.study.variables import SUMMARY, block_variables
 
 if TYPE_CHECKING:
     import xarray
@@ -34,19 +33,6 @@ class StoredStudy:
         if (header := read_header(files, folder)) is None:
             raise InputError(f"There is no study {self.id!r}. `pbdw status` lists them.")
         self.attrs: dict[str, Any] = header
-
-    @classmethod
-    def locate(
-        cls, id_or_path: str | os.PathLike[str], workspace: Place, store: Place
-    ) -> "StoredStudy":
-        text = os.fspath(id_or_path)
-        if "://" in text:
-            parent, _, name = text.rstrip("/").rpartition("/")
-            return cls(open_files(parent), name)
-        if (path := Path(text).resolve()).joinpath("zarr.json").is_file():
-            return cls(open_files(str(path.parent)), path.name)
-        home = Workspace.locate(workspace, store)
-        return home.open(home.find(text))
 
     @property
     def path(self) -> str:
@@ -75,7 +61,9 @@ class StoredStudy:
         """Lazy and uncached, so that each read of a running study sees its latest chunks."""
         from pbdw_dist.store.checked import open_checked
 
-        return open_checked(self)
+        done = self.attrs["state"] == "done"
+        required = [*block_variables(self.plan), *SUMMARY] if done else []
+        return open_checked(self.files.zarr_store(self.folder), required, self.damage)
 
     @cached_property
     def space(self) -> Space:
@@ -84,12 +72,20 @@ class StoredStudy:
     @cached_property
     def sites(self) -> Sites:
         region = {str(axis): ends for axis, ends in self.study.sensors.region.items()}
-        return Sites(self._record(SITES_FILE, dict[str, Listed]), region)
+        return Sites(self._record(SITES_FILE, dict[str, SensorList]), region)
 
     def check_settings(self) -> None:
         """The id is a hash of the settings, and so their checksum, within one revision."""
         if self.plan.study.id != self.attrs["id"]:
             raise header_damage(self.id)
+
+    def check_runnable(self) -> None:
+        if self.attrs["revision"] != REVISION:
+            raise InputError(
+                f"{self.id} was computed by another revision of the numerics, and new blocks would "
+                "not match it. It still opens. Run its file again for a new study."
+            )
+        self.check_settings()
 
     def damage(self, key: str) -> DamagedError:
         return DamagedError(

@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pbdw_dist.errors import InputError, PbdwError, suggest
-from pbdw_dist.store.files import Files, open_files
+from pbdw_dist.store.files import Files
 from pbdw_dist.store.header import read_header
+from pbdw_dist.store.opening import open_files
 
 if TYPE_CHECKING:
     from pbdw_dist.store.stored import StoredStudy
@@ -86,3 +87,19 @@ class Workspace:
             return (self.header(study_id) or {}).get("provenance", {}).get("created", "")
         except PbdwError:
             return ""
+
+
+def locate_study(
+    id_or_path: str | os.PathLike[str], workspace: Place = None, store: Place = None
+) -> "StoredStudy":
+    """A study by its folder or URL, or else by its id, name or a prefix in the workspace."""
+    from pbdw_dist.store.stored import StoredStudy
+
+    text = os.fspath(id_or_path)
+    if "://" in text:
+        parent, _, name = text.rstrip("/").rpartition("/")
+        return StoredStudy(open_files(parent), name)
+    if (path := Path(text).resolve()).joinpath("zarr.json").is_file():
+        return StoredStudy(open_files(str(path.parent)), path.name)
+    home = Workspace.locate(workspace, store)
+    return home.open(home.find(text))

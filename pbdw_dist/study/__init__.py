@@ -1,1 +1,1 @@
-"""The validated study, its plan of work, and the computation of each piece."""
+"""The validated study file, its axes, its identity and its plan of work."""

@@ -5,18 +5,18 @@ from pathlib import Path
 
 import numpy as np
 
+from pbdw_dist.compute.sites import SensorList, Sites
 from pbdw_dist.errors import InputError
-from pbdw_dist.inputs.sensors import read_sensors
+from pbdw_dist.io.tables.sensors import read_sensors
 from pbdw_dist.method.rules import RULES
 from pbdw_dist.method.updates import RieszUpdate
-from pbdw_dist.problems.space import Space
+from pbdw_dist.space.space import Space
 from pbdw_dist.study import limits
-from pbdw_dist.study.model import digest
+from pbdw_dist.study.identity import digest
 from pbdw_dist.study.plan import Plan
-from pbdw_dist.study.sites import Listed, Sites
 
 
-def read_listed(path: Path, space: Space) -> tuple[Listed, str]:
+def read_listed(path: Path, space: Space) -> tuple[SensorList, str]:
     """A file of locations inside the domain, and the digest of what it says."""
     table = read_sensors(path, space.axes)
     if len(outside := np.flatnonzero(~space.contains(table.points))):
@@ -31,7 +31,7 @@ def read_listed(path: Path, space: Space) -> tuple[Listed, str]:
         _one_per_node(path, space.functionals(table.points, 0.0).indices, table.lines)
     sigma = np.empty(0) if table.sigma is None else table.sigma
     contents = table.points.tobytes() + sigma.tobytes() + repr(table.names).encode()
-    listed = Listed(table.points, np.array(table.names), sigma)
+    listed = SensorList(table.points, np.array(table.names), sigma)
     return listed, hashlib.sha256(contents).hexdigest()[:16]
 
 

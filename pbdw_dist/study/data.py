@@ -9,24 +9,24 @@ import numpy as np
 from pydantic import Field
 
 from pbdw_dist.errors import InputError
-from pbdw_dist.inputs.meshes import Mesh, read_mesh, read_points
-from pbdw_dist.inputs.snapshots import Snapshots, open_snapshots
+from pbdw_dist.io.meshes.mesh import Mesh, read_mesh, read_points
+from pbdw_dist.io.snapshots.sequence import Snapshots, open_snapshots
 from pbdw_dist.method.background import numerical_rank
 from pbdw_dist.method.streams import Stream, shuffled
-from pbdw_dist.problems.meshspace import space_from_mesh
-from pbdw_dist.problems.space import Space
+from pbdw_dist.space.meshspace import space_from_mesh
+from pbdw_dist.space.space import Space
 from pbdw_dist.study import limits
-from pbdw_dist.study.folder import Folder, about
+from pbdw_dist.study.folder import InputFolder, about
 from pbdw_dist.study.model import Parameters, ProblemChoice
-from pbdw_dist.study.schema import Background, Table, WholeAxis, validate
-from pbdw_dist.study.source import Source
+from pbdw_dist.study.schema import BackgroundKeys, Keys, WholeAxis, validate
+from pbdw_dist.study.source import FieldSource
 
 # A first look at the spectrum reads at most this many values, from random nodes.
 SKETCH_VALUES = 10_000_000
 Selection = WholeAxis[Annotated[int, Field(ge=0)]] | None
 
 
-class DataKeys(Table):
+class DataKeys(Keys):
     mesh: str | None = None
     points: str | None = None
     connectivity: str | None = None
@@ -35,14 +35,14 @@ class DataKeys(Table):
     select: Selection = None
 
 
-class TruthKeys(Table):
+class TruthKeys(Keys):
     snapshots: str | None = None
     field: str | None = None
     select: Selection = None
 
 
 @dataclass(frozen=True)
-class Chosen:
+class SnapshotSelection:
     """Some snapshots of one file or glob. `parameter` is their name in the study."""
 
     parameter: str
@@ -60,7 +60,7 @@ class Chosen:
         return {self.parameter: [float(index) for index in self.indices]}
 
 
-def data_source(problem: dict[str, Any], truth: dict[str, Any], folder: Folder) -> Source:
+def data_source(problem: dict[str, Any], truth: dict[str, Any], folder: InputFolder) -> FieldSource:
     keys, truth_keys = validate(DataKeys, problem, "problem"), validate(TruthKeys, truth, "truth")
     mesh = _mesh(keys, folder)
     train, test = _split(keys, truth_keys, mesh, folder)
@@ -72,7 +72,7 @@ def data_source(problem: dict[str, Any], truth: dict[str, Any], folder: Folder) 
     if rank == 0 and len(sketch) == space.gram.shape[0]:
         raise InputError("Every training snapshot is zero. Check `field`.", "problem.snapshots")
 
-    def training(background: Background, N: int) -> dict[str, list[float]]:
+    def training(background: BackgroundKeys, N: int) -> dict[str, list[float]]:
         if background.method != "pod":
             raise InputError("Snapshots from files allow only 'pod'.", "background.method")
         most = rank if len(sketch) == space.gram.shape[0] else len(train.indices)
@@ -96,10 +96,10 @@ def data_source(problem: dict[str, Any], truth: dict[str, Any], folder: Folder) 
     choice = ProblemChoice(
         kind="data", settings={"contents": contents}, precision=precision, overlap=overlap
     )
-    return Source(choice, test.lists, defaults, training, lambda: space, supplied)
+    return FieldSource(choice, test.lists, defaults, training, lambda: space, supplied)
 
 
-def _mesh(keys: DataKeys, folder: Folder) -> Mesh:
+def _mesh(keys: DataKeys, folder: InputFolder) -> Mesh:
     with about("problem.mesh" if keys.points is None else "problem.points"):
         if keys.mesh and keys.points is keys.connectivity is None:
             mesh = read_mesh(folder.file(keys.mesh))
@@ -112,7 +112,9 @@ def _mesh(keys: DataKeys, folder: Folder) -> Mesh:
     return mesh
 
 
-def _split(keys: DataKeys, truth: TruthKeys, mesh: Mesh, folder: Folder) -> tuple[Chosen, Chosen]:
+def _split(
+    keys: DataKeys, truth: TruthKeys, mesh: Mesh, folder: InputFolder
+) -> tuple[SnapshotSelection, SnapshotSelection]:
     """The training snapshots and the truths. Unless told otherwise, they do not overlap."""
     with about("problem.snapshots"):
         first = open_snapshots(folder.file(keys.snapshots), mesh, keys.field)
@@ -127,7 +129,7 @@ def _split(keys: DataKeys, truth: TruthKeys, mesh: Mesh, folder: Folder) -> tupl
                     f"snapshots have {first.components} on {first.at}. Give fields of one kind."
                 )
         indices = _selected(truth.select, second, "truth.select")
-        test = Chosen("test_snapshot", second, indices, "truth.snapshots")
+        test = SnapshotSelection("test_snapshot", second, indices, "truth.snapshots")
     else:
         held = _selected(truth.select, first, "truth.select") if truth.select else train[4::5]
         if not (truth.select and keys.select):
@@ -138,9 +140,9 @@ def _split(keys: DataKeys, truth: TruthKeys, mesh: Mesh, folder: Folder) -> tupl
                 "rest. Give [truth] its own `snapshots` or `select`.",
                 "truth.select",
             )
-        test = Chosen("snapshot", first, held, "problem.snapshots")
+        test = SnapshotSelection("snapshot", first, held, "problem.snapshots")
     limits.at_most(len(train), limits.TRAINING, "training snapshots", "problem.select")
-    return Chosen("snapshot", first, train, "problem.snapshots"), test
+    return SnapshotSelection("snapshot", first, train, "problem.snapshots"), test
 
 
 def _selected(select: list[int] | None, snapshots: Snapshots, key: str) -> list[int]:
@@ -151,7 +153,9 @@ def _selected(select: list[int] | None, snapshots: Snapshots, key: str) -> list[
     return select or list(range(len(snapshots)))
 
 
-def _read_once(space: Space, train: Chosen, test: Chosen) -> tuple[str, bool, np.ndarray]:
+def _read_once(
+    space: Space, train: SnapshotSelection, test: SnapshotSelection
+) -> tuple[str, bool, np.ndarray]:
     """Check every value, and give the contents' digest, whether a truth is also a training
     snapshot, and a sketch (row, training snapshot)."""
     contents = hashlib.sha256(space.at.encode())

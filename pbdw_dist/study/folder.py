@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pbdw_dist.errors import InputError
-from pbdw_dist.problems import usercode
+from pbdw_dist.usercode import shipping
 
 
 @contextmanager
@@ -20,7 +20,7 @@ def about(key: str) -> Iterator[None]:
 
 
 @dataclass(frozen=True)
-class Folder:
+class InputFolder:
     """A study from a browser is not `trusted`: it runs no code, and reads only below `path`."""
 
     path: Path
@@ -32,7 +32,7 @@ class Folder:
             raise InputError("A path cannot hold a null character.")
         if self.trusted:
             return self.path / Path(text).expanduser()
-        from pbdw_dist.inputs.links import linked_files
+        from pbdw_dist.io.snapshots.links import linked_files
 
         named = self.path / text
         self._confine(text, [named])
@@ -44,13 +44,13 @@ class Folder:
             self._confine(text, linked_files(found, within=self.path) if found.exists() else [])
         return named
 
-    def code(self, target: str) -> usercode.UserCode:
+    def code(self, target: str) -> shipping.UserCode:
         if not self.trusted:
             raise InputError(
                 f"A study launched from the browser cannot import code such as {target!r}. "
                 "Use `pbdw submit` for it."
             )
-        return usercode.capture(target, self.path)
+        return shipping.capture(target, self.path)
 
     def _confine(self, text: str, paths: list[Path]) -> None:
         if not all(path.resolve().is_relative_to(self.path.resolve()) for path in paths):

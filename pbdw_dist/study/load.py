@@ -11,32 +11,39 @@ from typing import Any
 
 import tomlkit
 
+from pbdw_dist.compute.sites import SensorList, Sites
 from pbdw_dist.errors import InputError, suggest
-from pbdw_dist.inputs.text import read_text
+from pbdw_dist.io.text import read_text
 from pbdw_dist.method.kernels import KERNELS
-from pbdw_dist.problems import usercode
 from pbdw_dist.study import limits
 from pbdw_dist.study.bundled import bundled_studies
 from pbdw_dist.study.checks import check_fit, read_listed
 from pbdw_dist.study.document import overridden, parse_toml, portable
-from pbdw_dist.study.folder import Folder, about
+from pbdw_dist.study.folder import InputFolder, about
 from pbdw_dist.study.model import Study
 from pbdw_dist.study.plan import Plan
-from pbdw_dist.study.schema import Background, Noise, Sensors, StudyFile, Sweep, validate
-from pbdw_dist.study.sites import Listed, Sites
+from pbdw_dist.study.schema import (
+    BackgroundKeys,
+    NoiseKeys,
+    SensorKeys,
+    StudyFile,
+    SweepKeys,
+    validate,
+)
 from pbdw_dist.study.solved import solved_source
-from pbdw_dist.study.source import Source
+from pbdw_dist.study.source import FieldSource
+from pbdw_dist.usercode import shipping
 
 NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,79}")
 
 
 @dataclass(frozen=True)
-class Loaded:
+class LoadedStudy:
     """A study with what is needed to submit it. `source` is its text."""
 
     plan: Plan
     source: str
-    fields: Source
+    fields: FieldSource
     sites: Sites
     folder: Path
 
@@ -58,7 +65,7 @@ class Loaded:
 
 def load_study(
     given: str | os.PathLike[str] | Mapping[str, Any], overrides: Sequence[str] = ()
-) -> Loaded:
+) -> LoadedStudy:
     """A study from a file, a bundled name, or a mapping with the same tables."""
     if isinstance(given, Mapping):
         return parse_study(_as_toml(given), folder=Path.cwd(), name="study", trusted=True)
@@ -79,12 +86,12 @@ def load_study(
         raise InputError(f"{path.name}: {error}", error.key) from None
 
 
-def parse_study(text: str, *, folder: Path, name: str, trusted: bool) -> Loaded:
+def parse_study(text: str, *, folder: Path, name: str, trusted: bool) -> LoadedStudy:
     """A study from its text. An error's message starts with its key."""
     try:
         file = validate(StudyFile, parse_toml(text))
-        plan, fields, sites = _resolve(file, Folder(folder, trusted), name)
-        loaded = Loaded(plan, portable(text), fields, sites, folder)
+        plan, fields, sites = _resolve(file, InputFolder(folder, trusted), name)
+        loaded = LoadedStudy(plan, portable(text), fields, sites, folder)
         if fields.supplied or sites.lists:  # the space is built already
             loaded.check()
     except InputError as error:
@@ -108,7 +115,7 @@ def _as_toml(tables: Mapping[str, Any]) -> str:
         raise InputError(f"A study holds only text, numbers, lists and tables: {error}.") from None
 
 
-def _resolve(file: StudyFile, folder: Folder, stem: str) -> tuple[Plan, Source, Sites]:
+def _resolve(file: StudyFile, folder: InputFolder, stem: str) -> tuple[Plan, FieldSource, Sites]:
     fields = _source(file, folder)
     limits.at_most(math.prod(map(len, fields.truth.values())), limits.TRUTHS, "truths", "truth")
 
@@ -121,12 +128,12 @@ def _resolve(file: StudyFile, folder: Folder, stem: str) -> tuple[Plan, Source, 
         taken = {key.lower() for key in given}
         return {key: value for key, value in defaults.items() if key.lower() not in taken} | given
 
-    sensors, lists = _sensors(validate(Sensors, table("sensors"), "sensors"), fields, folder)
+    sensors, lists = _sensors(validate(SensorKeys, table("sensors"), "sensors"), fields, folder)
     places = [len(each.points) for each in lists.values()]
     places += [len(fields.space().nodes)] if fields.supplied else []
     Ms = sorted({min([M, *places]) for M in range(10, 101, 10)})
-    sweep = validate(Sweep, table("sweep", M=Ms), "sweep")
-    background = validate(Background, table("background"), "background")
+    sweep = validate(SweepKeys, table("sweep", M=Ms), "sweep")
+    background = validate(BackgroundKeys, table("background"), "background")
     study = Study(
         name=_name(file.name, stem),
         title=file.title,
@@ -135,7 +142,7 @@ def _resolve(file: StudyFile, folder: Folder, stem: str) -> tuple[Plan, Source, 
         training=fields.training(background, sweep.N[-1]),
         background=background,
         sensors=sensors,
-        noise=validate(Noise, table("noise"), "noise"),
+        noise=validate(NoiseKeys, table("noise"), "noise"),
         sweep=sweep,
         kernels=_kernels(file.kernels, folder),
     )
@@ -143,7 +150,7 @@ def _resolve(file: StudyFile, folder: Folder, stem: str) -> tuple[Plan, Source, 
     return _planned(study), fields, Sites(lists, dict(sensors.region))
 
 
-def _source(file: StudyFile, folder: Folder) -> Source:
+def _source(file: StudyFile, folder: InputFolder) -> FieldSource:
     keys = {key.lower() if key.lower() == "kind" else key: v for key, v in file.problem.items()}
     if not isinstance(kind := keys.pop("kind", None), str):
         raise InputError(
@@ -157,7 +164,9 @@ def _source(file: StudyFile, folder: Folder) -> Source:
     return data_source(keys, file.truth, folder)
 
 
-def _sensors(given: Sensors, fields: Source, folder: Folder) -> tuple[Sensors, dict[str, Listed]]:
+def _sensors(
+    given: SensorKeys, fields: FieldSource, folder: InputFolder
+) -> tuple[SensorKeys, dict[str, SensorList]]:
     lists = {}
     changes: dict[str, Any] = {}
     for key in ("file", "candidates"):
@@ -169,7 +178,7 @@ def _sensors(given: Sensors, fields: Source, folder: Folder) -> tuple[Sensors, d
     return given.model_copy(update=changes), lists
 
 
-def _check_listed(study: Study, lists: Mapping[str, Listed]) -> None:
+def _check_listed(study: Study, lists: Mapping[str, SensorList]) -> None:
     if "file" in study.sensors.layout:
         if "file" not in lists:
             raise InputError("The layout 'file' needs file = \"sensors.csv\".", "sensors.file")
@@ -198,14 +207,14 @@ def _name(given: str | None, stem: str) -> str:
     return given
 
 
-def _kernels(targets: Mapping[str, str], folder: Folder) -> dict[str, usercode.UserCode]:
+def _kernels(targets: Mapping[str, str], folder: InputFolder) -> dict[str, shipping.UserCode]:
     kernels = {}
     for name, target in targets.items():
         with about(f"kernels.{name}"):
             if name.lower() in (*KERNELS, "none", "riesz", "variational"):
                 raise InputError("That is the name of a built-in update. Choose another.")
             kernels[name.lower()] = folder.code(target)
-            if not callable(usercode.load(kernels[name.lower()])):
+            if not callable(shipping.load(kernels[name.lower()])):
                 raise InputError(f"{target} is not a function of the distance.")
     return kernels
 

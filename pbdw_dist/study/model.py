@@ -1,65 +1,78 @@
 """A resolved study: every default filled in, and every input replaced by its contents' digest."""
 
-import hashlib
 import itertools
-import json
 from collections.abc import Mapping
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import ConfigDict, Field
 
-from pbdw_dist.problems.usercode import UserCode
-from pbdw_dist.study.schema import Background, Noise, Sensors, Sweep
-
-# Raise this with any correction that changes results. It is part of every id and cache key.
-REVISION = 1
+from pbdw_dist.study.identity import Settings, digest
+from pbdw_dist.study.schema import BackgroundKeys, NoiseKeys, SensorKeys, SweepKeys
+from pbdw_dist.usercode.shipping import UserCode
 
 Parameters = Mapping[str, float]
 
 
-def digest(*parts: Any) -> str:
-    """A short hash of JSON-like values and models."""
-    text = json.dumps([REVISION, *parts], sort_keys=True, default=_plain)
-    return hashlib.sha256(text.encode()).hexdigest()[:16]
+class Timeline(Settings):
+    """Snapshots that are evenly spaced in time, within each run.
 
-
-def _plain(value: BaseModel | UserCode) -> Any:
-    return value.digest if isinstance(value, UserCode) else dict(value)
-
-
-class ProblemChoice(BaseModel):
-    """For fields read from files, `precision` is their relative rounding, and `overlap` says
-    whether a truth equals a training snapshot."""
+    A snapshot's place in time is the value of one of its parameters, such as `snapshot`. `starts`
+    gives, for each parameter that counts so, the values at which runs begin. One step of history
+    is `stride` counts, and lasts `interval` if that is known: in seconds if `in_seconds`, and else
+    in the snapshots' own unit of time.
+    """
 
     model_config = ConfigDict(frozen=True)
+
+    starts: dict[str, list[int]]
+    stride: int = 1
+    interval: float | None = None
+    in_seconds: bool = False
+
+
+class ProblemChoice(Settings):
+    """For fields read from files, `precision` is their relative rounding, and `overlap` says
+    whether a truth equals a training snapshot.
+
+    `fields` has the names of several fields. `parameters` has those of fields read from files: by
+    counter (`snapshot` or `test_snapshot`), then by name, the value for each snapshot in the files.
+    """
+
+    model_config = ConfigDict(frozen=True)
+
+    always = "kind settings code precision overlap"
 
     kind: str
     settings: dict[str, Any]
     code: UserCode | None = None
     precision: float = 0.0
     overlap: bool = False
+    timeline: Timeline | None = None
+    fields: list[str] = Field(default=[])
+    parameters: dict[str, dict[str, list[float]]] = Field(default={})
 
 
-class Study(BaseModel):
+class Study(Settings):
     """`truth` and `training` give lists of values, whose products are the fields' parameters."""
 
     model_config = ConfigDict(frozen=True)
+
+    always = "problem truth training background sensors noise sweep kernels"
 
     name: str
     title: str
     problem: ProblemChoice
     truth: dict[str, list[float]]
     training: dict[str, list[float]]
-    background: Background
-    sensors: Sensors
-    noise: Noise
-    sweep: Sweep
+    background: BackgroundKeys
+    sensors: SensorKeys
+    noise: NoiseKeys
+    sweep: SweepKeys
     kernels: dict[str, UserCode]
 
     @property
     def id(self) -> str:
-        settings = {key: value for key, value in self if key not in ("name", "title")}
-        return f"{self.name}-{digest(settings)[:10]}"
+        return f"{self.name}-{digest(self.identifying('name', 'title'))[:10]}"
 
     @property
     def truths(self) -> list[Parameters]:

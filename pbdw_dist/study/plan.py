@@ -17,7 +17,8 @@ from pbdw_dist.errors import counted
 from pbdw_dist.method.kernels import KERNELS, Kernel
 from pbdw_dist.method.rules import RULES
 from pbdw_dist.method.updates import NoUpdate, Update, alternatives, parse_update
-from pbdw_dist.study.model import Parameters, Study, digest
+from pbdw_dist.study.identity import digest
+from pbdw_dist.study.model import Parameters, Study
 
 CHUNK_VALUES = 131_072  # a megabyte
 BATCH_COLUMNS = 4_096  # seeds × truths in one matrix product, which bounds a worker's memory
@@ -174,7 +175,7 @@ class Plan:
     @cached_property
     def family(self) -> str:
         """Studies of one family give the same block for the same `set_key`, M and part."""
-        sweep = self.study.sweep.model_dump(exclude={"update", "N", "width", "M"})
+        sweep = self.study.sweep.identifying("update", "N", "width", "M")
         return digest(self._fields_key, self.study.noise, sweep, self.tiling.seeds)
 
     def set_key(self, index: SetIndex) -> str:

@@ -13,14 +13,15 @@ from pydantic import (
     model_validator,
 )
 
+from pbdw_dist.compute.layouts import LAYOUTS
 from pbdw_dist.errors import InputError, suggest
 from pbdw_dist.method.noise import NOISE_MODELS
 from pbdw_dist.method.rules import RULES
 from pbdw_dist.method.solver import LARGEST_XI
 from pbdw_dist.method.updates import label_of
 from pbdw_dist.study import limits
-from pbdw_dist.study.axes import distinct, expand
-from pbdw_dist.study.layouts import LAYOUTS
+from pbdw_dist.study.identity import Settings
+from pbdw_dist.study.ranges import distinct, expand
 
 T = TypeVar("T")
 Model = TypeVar("Model", bound=BaseModel)
@@ -56,7 +57,7 @@ NonNegative = Annotated[float, Field(ge=0), AfterValidator(abs)]
 Ascending = AfterValidator(sorted)
 
 
-class Table(BaseModel):
+class Keys(Settings):
     """Strict about types and unknown keys, and blind to the letter case of keys."""
 
     model_config = ConfigDict(strict=True, frozen=True, allow_inf_nan=False, validate_default=True)
@@ -78,13 +79,17 @@ class Table(BaseModel):
         return table
 
 
-class Background(Table):
+class BackgroundKeys(Keys):
+    always = "method train"
+
     method: Annotated[str, _among(["pod", "greedy"])] = "pod"
     train: Annotated[int, Field(ge=1, le=limits.TRAINING)] = 100
 
 
-class Sensors(Table):
+class SensorKeys(Keys):
     """In a resolved study, `file` and `candidates` are digests of the files' contents."""
+
+    always = "layout tol trials file candidates region"
 
     layout: Axis[Annotated[str, _among(LAYOUTS)]] = Field(["sgreedy"])
     tol: Annotated[float, Field(ge=0, le=1)] = 0.3
@@ -94,13 +99,17 @@ class Sensors(Table):
     region: dict[Annotated[str, _among(["x", "y", "z"])], list[float]] = Field({})
 
 
-class Noise(Table):
+class NoiseKeys(Keys):
+    always = "model sigma dof"
+
     model: Annotated[str, _among(NOISE_MODELS)] = "paper"
     sigma: Annotated[float, Field(gt=0)] = 1.0
     dof: Annotated[float, Field(gt=2)] | None = None
 
 
-class Sweep(Table):
+class SweepKeys(Keys):
+    always = "update N width M snr seeds xi rules bounds"
+
     update: Axis[Annotated[str, AfterValidator(label_of)]] = Field(["variational", "imq"])
     N: Annotated[WholeAxis[Annotated[int, Field(ge=1, le=limits.N)]], Ascending] = Field([6])
     width: Axis[NonNegative] = Field([0.0])
@@ -114,15 +123,15 @@ class Sweep(Table):
     bounds: bool = False
 
 
-TABLES: dict[str, type[Table]] = {
-    "background": Background,
-    "sensors": Sensors,
-    "noise": Noise,
-    "sweep": Sweep,
+TABLES: dict[str, type[Keys]] = {
+    "background": BackgroundKeys,
+    "sensors": SensorKeys,
+    "noise": NoiseKeys,
+    "sweep": SweepKeys,
 }
 
 
-class StudyFile(Table):
+class StudyFile(Keys):
     """The top level. Its tables are validated once the problem, and so the defaults, are known."""
 
     name: str | None = None

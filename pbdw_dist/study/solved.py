@@ -10,16 +10,16 @@ from pydantic import Field, JsonValue, create_model
 
 from pbdw_dist.errors import InputError, PbdwError, suggest
 from pbdw_dist.method.kernels import KERNELS, Kernel
-from pbdw_dist.problems import usercode
+from pbdw_dist.modelling.protocol import Problem
 from pbdw_dist.problems.catalog import BUILT_IN
-from pbdw_dist.problems.protocol import Problem
-from pbdw_dist.problems.space import Space
+from pbdw_dist.space.space import Space
 from pbdw_dist.study import limits
-from pbdw_dist.study.axes import expand
-from pbdw_dist.study.folder import Folder, about
+from pbdw_dist.study.folder import InputFolder, about
 from pbdw_dist.study.model import ProblemChoice, Study
-from pbdw_dist.study.schema import TABLES, Axis, Background, Table, validate
-from pbdw_dist.study.source import Source
+from pbdw_dist.study.ranges import expand
+from pbdw_dist.study.schema import TABLES, Axis, BackgroundKeys, Keys, validate
+from pbdw_dist.study.source import FieldSource
+from pbdw_dist.usercode import shipping
 
 Ranges = dict[str, tuple[float, float]]
 SCALARS = {"bool": bool, "int": int, "float": float, "str": str}
@@ -36,16 +36,18 @@ def build_problem(choice: ProblemChoice) -> Problem:
 
 def users_errors(choice: ProblemChoice) -> AbstractContextManager[None]:
     """Within this, an error in a user's class is reported by its file and line."""
-    return usercode.user_errors(choice.code) if choice.code else nullcontext()
+    return shipping.user_errors(choice.code) if choice.code else nullcontext()
 
 
 def kernels_of(study: Study) -> dict[str, Kernel]:
     """The built-in kernels and the study's own, whose code this runs."""
-    own: dict[str, Any] = {name: usercode.load(code) for name, code in study.kernels.items()}
+    own: dict[str, Any] = {name: shipping.load(code) for name, code in study.kernels.items()}
     return {**KERNELS, **{name: Kernel(function) for name, function in own.items()}}
 
 
-def solved_source(kind: str, keys: dict[str, Any], truth: dict[str, Any], folder: Folder) -> Source:
+def solved_source(
+    kind: str, keys: dict[str, Any], truth: dict[str, Any], folder: InputFolder
+) -> FieldSource:
     with about("problem.kind"):
         if ":" not in kind and kind not in BUILT_IN:
             raise InputError(f"There is no problem {kind!r}. {suggest(kind, [*BUILT_IN, 'data'])}")
@@ -57,7 +59,7 @@ def solved_source(kind: str, keys: dict[str, Any], truth: dict[str, Any], folder
             problem = build_problem(choice)
             ranges, defaults = _described(problem, kind)
 
-    def training(background: Background, N: int) -> dict[str, list[float]]:
+    def training(background: BackgroundKeys, N: int) -> dict[str, list[float]]:
         if background.method == "greedy" and not hasattr(problem, "affine"):
             raise InputError(
                 f"The weak greedy needs affine pieces, which {kind} does not have. Use 'pod'.",
@@ -78,8 +80,8 @@ def solved_source(kind: str, keys: dict[str, Any], truth: dict[str, Any], folder
         name: (Axis[float], Field(defaults.get(f"truth.{name}", values)))
         for name, values in lists.items()
     }
-    truths = validate(create_model("Truth", __base__=Table, **fields), truth, "truth").model_dump()
-    return Source(choice, truths, defaults, training, lambda: space_of(problem, choice))
+    truths = validate(create_model("Truth", __base__=Keys, **fields), truth, "truth").model_dump()
+    return FieldSource(choice, truths, defaults, training, lambda: space_of(problem, choice))
 
 
 def space_of(problem: Problem, choice: ProblemChoice) -> Space:
@@ -95,8 +97,8 @@ def _equispaced(ranges: Ranges, count: int) -> dict[str, list[float]]:
     return {name: expand({"linspace": [*ends, count]}) for name, ends in ranges.items()}
 
 
-def _class_of(kind: str, code: usercode.UserCode | None) -> Any:
-    found = usercode.load(code) if code else pkgutil.resolve_name(BUILT_IN[kind])
+def _class_of(kind: str, code: shipping.UserCode | None) -> Any:
+    found = shipping.load(code) if code else pkgutil.resolve_name(BUILT_IN[kind])
     if not inspect.isclass(found):
         raise InputError(f"{kind} is not a class. Name a class that follows pbdw_dist.Problem.")
     return found
@@ -124,7 +126,7 @@ def _settings(problem: type, keys: dict[str, Any]) -> dict[str, Any]:
                 -math.inf,
             ):
                 plain[name] = given.default
-    settings = validate(create_model("Settings", __base__=Table, **fields), keys, "problem")
+    settings = validate(create_model("Settings", __base__=Keys, **fields), keys, "problem")
     return plain | settings.model_dump(exclude_unset=True)
 
 

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from pbdw_dist.problems.space import Space
+from pbdw_dist.space.space import Space
 from pbdw_dist.study.model import Parameters, ProblemChoice
-from pbdw_dist.study.schema import Background
+from pbdw_dist.study.schema import BackgroundKeys
 
 
 @dataclass(frozen=True)
-class Source:
+class FieldSource:
     """The resolved [problem] and [truth] tables.
 
     `defaults` are by dotted key. `training` gives the training parameters for the study's
@@ -23,6 +23,6 @@ class Source:
     problem: ProblemChoice
     truth: dict[str, list[float]]
     defaults: Mapping[str, Any]
-    training: Callable[[Background, int], dict[str, list[float]]]
+    training: Callable[[BackgroundKeys, int], dict[str, list[float]]]
     space: Callable[[], Space]
     supplied: Callable[[], Iterator[tuple[Parameters, np.ndarray]]] | None = None

@@ -12,6 +12,7 @@ import xarray
 from small_studies import PBDW, pbdw, square
 
 from pbdw_dist.cli.options import parse_at
+from pbdw_dist.store.workspace import locate_study
 
 STUDY = square(sweep={"rules": ["holdout", "loo", "best"], "M": [2, 8, 12, 18], "seeds": 5})
 
@@ -106,9 +107,8 @@ def test_a_target_gives_the_fewest_sensors_with_validation_counted(home, errors)
 
 
 def test_complex_readings_give_the_stored_error(home, first):
-    from pbdw_dist.store.stored import StoredStudy
 
-    stored, at = StoredStudy.locate(json.loads(first.stdout)["path"], None, None), "M=12,update=imq"
+    stored, at = locate_study(json.loads(first.stdout)["path"], None, None), "M=12,update=imq"
     rows = [
         line.split(",")
         for line in pbdw("sensors", "small", "--at", at, cwd=home).stdout.splitlines()

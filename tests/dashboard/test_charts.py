@@ -7,17 +7,17 @@ import numpy as np
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
-from pbdw_dashboard.cards import build_cards
-from pbdw_dashboard.plots import Plot
-from pbdw_dashboard.summary import answers
+from pbdw_dashboard.render.cards import build_cards
+from pbdw_dashboard.render.plots import Plot
+from pbdw_dashboard.render.summary import answers
 from small_studies import square
 
+from pbdw_dist.charts import paper
+from pbdw_dist.charts.grammar.parameters import parse_query
+from pbdw_dist.charts.grammar.selection import select
+from pbdw_dist.charts.views.catalog import STUDY_VIEWS, VIEWS
 from pbdw_dist.results.best import recommend
-from pbdw_dist.results.charts import paper
-from pbdw_dist.results.charts.parameters import parse_query
-from pbdw_dist.results.charts.selection import select
-from pbdw_dist.results.charts.views import STUDY_VIEWS, VIEWS
-from pbdw_dist.runtime.manage import submit
+from pbdw_dist.runtime.queue.manage import submit
 from pbdw_dist.store.workspace import Workspace
 from pbdw_dist.study.load import parse_study
 

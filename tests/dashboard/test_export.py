@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
-from pbdw_dashboard.export import export
+from pbdw_dashboard.render.export import export
 from small_studies import pbdw
 
+from pbdw_dist.charts.views.catalog import STUDY_VIEWS
 from pbdw_dist.errors import InputError
-from pbdw_dist.results.charts.views import STUDY_VIEWS
 from pbdw_dist.store.workspace import Workspace
 
 CHARTS = [(view.name, topic.name) for view in STUDY_VIEWS for topic in view.topics]

@@ -1,8 +1,8 @@
 import pytest
 
-from pbdw_dist.results.charts.parameters import PARAMETERS, format_query, parse_query
-from pbdw_dist.results.charts.selection import carried, select
-from pbdw_dist.results.charts.views import VIEWS
+from pbdw_dist.charts.grammar.parameters import PARAMETERS, format_query, parse_query
+from pbdw_dist.charts.grammar.selection import carried, select
+from pbdw_dist.charts.views.catalog import VIEWS
 
 
 @pytest.fixture

@@ -14,8 +14,8 @@ from pbdw_dashboard.access import Access
 from playwright.sync_api import expect
 from small_studies import square
 
-from pbdw_dist.runtime import catalog, manage
-from pbdw_dist.runtime.queue import Queue
+from pbdw_dist.runtime.queue import catalog, manage
+from pbdw_dist.runtime.queue.database import Queue
 from pbdw_dist.store.header import update_header
 from pbdw_dist.store.workspace import Workspace
 from pbdw_dist.study.load import parse_study

@@ -5,7 +5,7 @@ from hypothesis import given
 from scipy import linalg
 
 from pbdw_dist.method import bounds, stability
-from pbdw_dist.method.frames import frame
+from pbdw_dist.method.reduced_norm import reduced_norm
 from pbdw_dist.method.solver import factorise
 
 
@@ -21,7 +21,7 @@ def test_the_noise_free_bounds_hold_and_are_the_papers(case):
     beta, lebesgue = stability.constants(case.L_z, case.L_eta, case.psi.T @ G @ case.Z, K)
     found = bounds.noise_free(
         solver_of(case),
-        frame(case.psi, case.Z, truths, case.product),
+        reduced_norm(case.psi, case.Z, truths, case.product),
         case.L_z,
         case.L_eta,
         case.L @ truths,

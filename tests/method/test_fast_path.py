@@ -8,7 +8,7 @@ from direct import cases, least_squares, make_case, norm, random, saddle
 from hypothesis import given
 from scipy import sparse
 
-from pbdw_dist.method.frames import frame
+from pbdw_dist.method.reduced_norm import reduced_norm
 from pbdw_dist.method.solver import factorise
 from pbdw_dist.method.sweep import Readings, Sweep
 
@@ -39,7 +39,8 @@ def test_errors_and_mse_equal_the_saddle_system_solved_directly(case):
     other = np.diag(case.rng.uniform(0.1, 1, len(case.G)))
     sweep = Sweep(solver_of(case), readings, SNR, XI)
     errors = [
-        sweep.error(frame(case.psi, case.Z, truths, sparse.csr_array(G))) for G in (case.G, other)
+        sweep.error(reduced_norm(case.psi, case.Z, truths, sparse.csr_array(G)))
+        for G in (case.G, other)
     ]
     mse = sweep.holdout(spare @ np.hstack([case.psi, case.Z]), held, components=2)
     for (index, y, xi), (_, y_held, _) in zip(
@@ -57,7 +58,7 @@ def test_errors_and_mse_equal_the_saddle_system_solved_directly(case):
 def test_a_field_in_the_background_is_recovered_exactly_at_every_xi(case):
     truths = case.Z @ random(case.rng, (case.Z.shape[1], 2), np.iscomplexobj(case.Z))
     sweep = Sweep(solver_of(case), readings_of(case, case.L, truths), np.zeros(1), XI)
-    assert sweep.error(frame(case.psi, case.Z, truths, case.product)).max() < 1e-11
+    assert sweep.error(reduced_norm(case.psi, case.Z, truths, case.product)).max() < 1e-11
 
 
 def test_errors_far_below_the_root_of_machine_precision_keep_their_digits():
@@ -66,14 +67,14 @@ def test_errors_far_below_the_root_of_machine_precision_keep_their_digits():
     truths = case.Z[:, :1] + 1e-11 * outside
     expected = 1e-11 * norm(case.estimate(case.L @ outside, 0.0) - outside, case.G)
     sweep = Sweep(solver_of(case), readings_of(case, case.L, truths), np.zeros(1), np.zeros(1))
-    error = sweep.error(frame(case.psi, case.Z, truths, case.product))
+    error = sweep.error(reduced_norm(case.psi, case.Z, truths, case.product))
     np.testing.assert_allclose(error, expected[0], rtol=1e-3)
 
 
 @given(cases(m=14))
 def test_a_leading_frame_measures_like_a_frame_of_its_own(case):
     truths, N = case.fields(3), case.Z.shape[1]
-    short = frame(case.psi, case.Z, truths, case.product).leading(5, N)
+    short = reduced_norm(case.psi, case.Z, truths, case.product).leading(5, N)
     x = random(case.rng, (5 + N, 3), np.iscomplexobj(truths))
     measured = np.linalg.norm(short.truths - short.R @ x, axis=0) ** 2 + short.beyond
     expected = norm(truths - np.hstack([case.psi[:, :5], case.Z]) @ x, case.G) ** 2
@@ -119,7 +120,7 @@ def test_with_as_many_readings_as_modes_there_is_an_estimate_but_no_score():
     truths = case.fields(1)
     sweep = Sweep(solver_of(case), readings_of(case, case.L, truths), np.zeros(1), XI)
     expected = norm(case.Z @ np.linalg.solve(case.L_z, case.L @ truths) - truths, case.G)
-    error = sweep.error(frame(case.psi, case.Z, truths, case.product))
+    error = sweep.error(reduced_norm(case.psi, case.Z, truths, case.product))
     np.testing.assert_allclose(error, (expected / norm(truths, case.G))[0], rtol=1e-9)
     assert np.isnan(sweep.loo(1)).all()
     assert np.isnan(sweep.likelihood()).all()

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from pbdw_dist.errors import InputError
+from pbdw_dist.modelling.protocol import Affine
 from pbdw_dist.problems.catalog import BUILT_IN
-from pbdw_dist.problems.protocol import Affine
-from pbdw_dist.problems.usercode import capture, load
+from pbdw_dist.usercode.shipping import capture, load
 
 PAGE = Path(__file__).parents[2] / "docs" / "problems.md"
 EXAMPLE = re.search(r"```python\n(# plate\.py\n.*?)```", PAGE.read_text("utf-8"), re.DOTALL)[1]

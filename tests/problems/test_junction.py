@@ -3,8 +3,8 @@ import pytest
 import skfem
 
 from pbdw_dist.errors import PbdwError
+from pbdw_dist.modelling.navier_stokes import SteadyFlow
 from pbdw_dist.problems.junction import Junction
-from pbdw_dist.problems.navier_stokes import SteadyFlow
 
 INLET, UPPER, LOWER = (0, 0, 1), (5, 2, 2.5), (5, -0.75, -0.25)
 

@@ -13,7 +13,6 @@ import pytest
 from small_studies import pbdw
 
 import pbdw_dist
-from pbdw_dist.study.model import REVISION
 
 
 @pytest.fixture
@@ -52,6 +51,5 @@ def test_its_queue_still_lists_and_runs(home):
         return {each["name"]: (each["state"], each["priority"]) for each in listed}
 
     assert states() == {"finished": ("done", 0), "waiting": ("queued", 3)}
-    if REVISION == 1:  # later numerics refuse to add blocks to an older study
-        pbdw("work", "--until-empty", "--workers", 1, cwd=home)
-        assert states()["waiting"][0] == "done"
+    pbdw("work", "--until-empty", "--workers", 1, cwd=home)
+    assert states()["waiting"][0] == "done"

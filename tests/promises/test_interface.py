@@ -6,15 +6,15 @@ import pytest
 import typer
 
 import pbdw_dist
+from pbdw_dist.charts.grammar.parameters import PARAMETERS
+from pbdw_dist.charts.views.catalog import VIEWS
 from pbdw_dist.cli.commands import app
+from pbdw_dist.compute.layouts import LAYOUTS
 from pbdw_dist.method.kernels import KERNELS
 from pbdw_dist.method.noise import NOISE_MODELS
 from pbdw_dist.method.rules import RULES
 from pbdw_dist.problems.catalog import BUILT_IN
-from pbdw_dist.results.charts.parameters import PARAMETERS
-from pbdw_dist.results.charts.views import VIEWS
 from pbdw_dist.study.data import DataKeys, TruthKeys
-from pbdw_dist.study.layouts import LAYOUTS
 from pbdw_dist.study.load import load_study
 from pbdw_dist.study.schema import TABLES, StudyFile
 

@@ -4,9 +4,9 @@ import pytest
 from runtime.faults import Site
 from runtime.processes import processes_in
 
-from pbdw_dist.runtime import service
-from pbdw_dist.runtime.cluster import ClusterChoice
+from pbdw_dist.runtime.cluster.connection import ClusterChoice
 from pbdw_dist.runtime.progress import Silent
+from pbdw_dist.runtime.queue import service
 
 
 @pytest.fixture(scope="session")

@@ -10,10 +10,10 @@ from runtime.faults import assert_same_results, until, write
 from runtime.processes import LOOPBACK
 
 from pbdw_dist.errors import InputError, PbdwError
-from pbdw_dist.runtime import service
-from pbdw_dist.runtime.cluster import ClusterChoice, connect
-from pbdw_dist.runtime.cluster_file import read_cluster_file
+from pbdw_dist.runtime.cluster.cluster_file import read_cluster_file
+from pbdw_dist.runtime.cluster.connection import ClusterChoice, connect
 from pbdw_dist.runtime.progress import Silent
+from pbdw_dist.runtime.queue import service
 
 EXAMPLES = Path(__file__).parents[2] / "examples/clusters"
 LOCAL = {"class": "distributed.LocalCluster"}

@@ -15,10 +15,11 @@ from runtime.processes import LOOPBACK, dead_port, processes_in
 
 import pbdw_dist
 from pbdw_dist.errors import InputError, PbdwError
-from pbdw_dist.runtime import catalog, dispatch, manage
-from pbdw_dist.runtime.cluster import ClusterChoice, connect
-from pbdw_dist.runtime.dispatch import Dispatcher
+from pbdw_dist.runtime.cluster.connection import ClusterChoice, connect
 from pbdw_dist.runtime.protocol import Job
+from pbdw_dist.runtime.queue import catalog, manage
+from pbdw_dist.runtime.run import dispatch
+from pbdw_dist.runtime.run.dispatch import Dispatcher
 from pbdw_dist.store.files import LocalFiles
 from pbdw_dist.study.load import load_study
 

@@ -9,8 +9,8 @@ from runtime.faults import BLOCKS, SOLVES, assert_same_results, sample
 
 import pbdw_dist
 from pbdw_dist.errors import DamagedError
-from pbdw_dist.runtime import catalog, manage
 from pbdw_dist.runtime.progress import Counts
+from pbdw_dist.runtime.queue import catalog, manage
 from pbdw_dist.study.load import load_study
 
 

@@ -11,8 +11,8 @@ import pytest
 from runtime.faults import BLOCKS, assert_same_results, until
 from small_studies import PBDW
 
-from pbdw_dist.runtime import catalog, manage
 from pbdw_dist.runtime.progress import Counts
+from pbdw_dist.runtime.queue import catalog, manage
 
 
 @pytest.fixture

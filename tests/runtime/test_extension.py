@@ -4,8 +4,8 @@ import pytest
 import xarray
 from runtime.faults import BLOCKS, SOLVES, Site, plain, sample, written
 
-from pbdw_dist.runtime import manage
 from pbdw_dist.runtime.progress import Counts
+from pbdw_dist.runtime.queue import manage
 
 # What is added, and how many blocks of the result are in the study that it extends.
 ADDITIONS = {

@@ -4,8 +4,9 @@ import pytest
 from runtime.faults import BLOCKS, SOLVES, Site, assert_same_results, plain, sample
 
 from pbdw_dist.errors import InputError
-from pbdw_dist.runtime import catalog, manage, runner
 from pbdw_dist.runtime.progress import Counts
+from pbdw_dist.runtime.queue import catalog, manage
+from pbdw_dist.runtime.run import runner
 from pbdw_dist.study.load import load_study
 
 # The square and the imq kernel, which fail for as long as a file says how.
@@ -86,8 +87,8 @@ def test_a_failing_kernel_spares_the_other_update_and_the_next_study(
 
 def test_a_failing_block_spares_the_others_of_its_tile(site, client, work, undisturbed):
     def starve(blocks_of):
-        from pbdw_dist.runtime import tasks
-        from pbdw_dist.study.block import compute_block
+        from pbdw_dist.compute.block import compute_block
+        from pbdw_dist.runtime.worker import tasks
 
         def starved(observed, **options):
             if blocks_of == observed.M:

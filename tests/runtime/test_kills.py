@@ -11,8 +11,8 @@ from runtime.faults import BLOCKS, SOLVES, TILES, assert_same_results, until, wr
 from runtime.processes import all_end
 
 import pbdw_dist
-from pbdw_dist.runtime import catalog, manage
 from pbdw_dist.runtime.progress import Counts
+from pbdw_dist.runtime.queue import catalog, manage
 
 # The command itself, except that it is killed on its way into one function.
 KILLED_AT = """
@@ -83,7 +83,8 @@ def test_a_study_opens_while_it_runs_and_a_kill_costs_only_its_unfinished_blocks
 
 
 @pytest.mark.parametrize(
-    "point", ["pbdw_dist.store.files:LocalFiles.tidy", "pbdw_dist.runtime.queue:Queue.finish"]
+    "point",
+    ["pbdw_dist.store.files:LocalFiles.tidy", "pbdw_dist.runtime.queue.database:Queue.finish"],
 )
 def test_a_runner_killed_while_finishing_computes_nothing_again(
     point, site, processes, shared, work, undisturbed
@@ -135,7 +136,7 @@ def test_a_killed_check_of_a_finished_study_leaves_its_results_whole(
     finished, processes, shared, work, undisturbed
 ):
     manage.resume(finished.workspace, finished.id)
-    point = "pbdw_dist.runtime.runner:Runner._sweep"
+    point = "pbdw_dist.runtime.run.runner:Runner._sweep"
     runner = processes.start(sys.executable, "-c", KILLED_AT, point, "work", *shared)
     runner.ends(-signal.SIGKILL)
     assert state(finished) == "interrupted"

@@ -13,9 +13,9 @@ from runtime.processes import all_end
 
 import pbdw_dist
 from pbdw_dist.errors import InputError
-from pbdw_dist.runtime import catalog, manage, pruning
 from pbdw_dist.runtime.progress import Counts, Progress
-from pbdw_dist.runtime.queue import Queue
+from pbdw_dist.runtime.queue import catalog, manage, pruning
+from pbdw_dist.runtime.queue.database import Queue
 from pbdw_dist.store.workspace import Workspace
 from pbdw_dist.study.load import load_study
 

@@ -15,7 +15,7 @@ from small_studies import PBDW
 
 import pbdw_dist
 from pbdw_dist.errors import DamagedError, PbdwError
-from pbdw_dist.runtime import catalog, manage, pruning
+from pbdw_dist.runtime.queue import catalog, manage, pruning
 from pbdw_dist.store.workspace import Workspace
 
 STORE = "s3://results/team"

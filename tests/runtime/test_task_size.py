@@ -4,7 +4,7 @@ import heapq
 
 import pytest
 
-from pbdw_dist.runtime.dispatch import TASK_OVERHEAD, task_seconds
+from pbdw_dist.runtime.run.dispatch import TASK_OVERHEAD, task_seconds
 
 
 @pytest.mark.parametrize("workers", [2, 50, 500])

@@ -6,7 +6,8 @@ import pytest
 from runtime.processes import processes_in
 
 from pbdw_dist.errors import InputError
-from pbdw_dist.store.files import StoreError, open_files
+from pbdw_dist.store.files import StoreError
+from pbdw_dist.store.opening import open_files
 
 
 @pytest.fixture(scope="module")

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from small_studies import square
 
+from pbdw_dist.compute.block import Observed, compute_block, truth_numbers
+from pbdw_dist.compute.layouts import LayoutRequest
+from pbdw_dist.compute.sensor_set import build_sensor_set
 from pbdw_dist.method.background import pod
 from pbdw_dist.method.updates import parse_update
-from pbdw_dist.study.block import Observed, compute_block, truth_numbers
-from pbdw_dist.study.layouts import Request
 from pbdw_dist.study.load import load_study
-from pbdw_dist.study.sensor_set import build_sensor_set
 from pbdw_dist.study.solved import build_problem
 
 RULES = ["holdout", "loo", "likelihood", "best"]
@@ -25,7 +25,7 @@ def sensor_set_of(loaded, layout="sgreedy"):
         for each in (study.training_parameters, study.truths)
     )
     update = parse_update("imq(norm=native,scale=auto)")
-    request = Request(
+    request = LayoutRequest(
         space, pod(snapshots, space.gram, 3).modes, update, 0.03, 20, 0.6, 0, loaded.sites
     )
     return build_sensor_set(layout, request, truths)

@@ -9,7 +9,7 @@ from small_studies import square
 
 import pbdw_dist
 from pbdw_dist.results.fields import fields_at
-from pbdw_dist.store.stored import StoredStudy
+from pbdw_dist.store.workspace import locate_study
 from pbdw_dist.study.load import parse_study
 
 PAGE = (Path(__file__).parents[2] / "docs" / "problems.md").read_text(encoding="utf-8")
@@ -49,7 +49,7 @@ def test_a_users_kernel_is_swept_and_deployed_but_never_run_by_a_viewer(
         for update in data["update"].values
     ]
     np.testing.assert_allclose(*fields, rtol=1e-7)
-    stored = StoredStudy.locate(data.attrs["id"], shared_workspace, None)
+    stored = locate_study(data.attrs["id"], shared_workspace, None)
     with pytest.raises(pbdw_dist.InputError, match="author's code"):
         fields_at(
             stored,

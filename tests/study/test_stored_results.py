@@ -10,11 +10,11 @@ from scipy import stats
 from small_studies import square
 
 from pbdw_dist import InputError
+from pbdw_dist.compute.block import truth_numbers
 from pbdw_dist.method.noise import draw
 from pbdw_dist.method.streams import Stream, uniform
 from pbdw_dist.results.fields import fields_at
-from pbdw_dist.store.stored import StoredStudy
-from pbdw_dist.study.block import truth_numbers
+from pbdw_dist.store.workspace import locate_study
 
 JUNCTION = {
     "problem": {"kind": "junction", "cells": 2},
@@ -33,7 +33,7 @@ JUNCTION = {
 
 
 def reopened(dataset, workspace):
-    return StoredStudy.locate(dataset.attrs["id"], workspace, None)
+    return locate_study(dataset.attrs["id"], workspace, None)
 
 
 def dense_case(stored, update, M):

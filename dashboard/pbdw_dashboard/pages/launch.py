@@ -4,11 +4,11 @@ import re
 from collections import Counter
 from pathlib import Path
 
-from pbdw_dashboard.draft import FIELDS, Draft, check, edited
-from pbdw_dashboard.visit import Screen, Visit
+from pbdw_dashboard.pages.draft import FIELDS, Draft, check, edited
+from pbdw_dashboard.pages.visit import Screen, Visit
+from pbdw_dist.charts.grammar.parameters import Query, last
 from pbdw_dist.errors import InputError
-from pbdw_dist.results.charts.parameters import Query, last
-from pbdw_dist.runtime import catalog, manage
+from pbdw_dist.runtime.queue import catalog, manage
 from pbdw_dist.study.bundled import bundled_studies
 from pbdw_dist.study.template import data_study
 

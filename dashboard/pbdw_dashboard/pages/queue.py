@@ -1,8 +1,8 @@
 """What is running, what waits, and what stopped early."""
 
-from pbdw_dashboard.visit import Screen, Visit
-from pbdw_dist.results.charts.parameters import Query, last
-from pbdw_dist.runtime import catalog, manage
+from pbdw_dashboard.pages.visit import Screen, Visit
+from pbdw_dist.charts.grammar.parameters import Query, last
+from pbdw_dist.runtime.queue import catalog, manage
 
 RECENT = 3
 

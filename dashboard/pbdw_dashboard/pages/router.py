@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from pbdw_dashboard.markup import render
 from pbdw_dashboard.pages import launch, queue, sharing, studies, study
-from pbdw_dashboard.visit import Screen, Visit, permits
+from pbdw_dashboard.pages.visit import Screen, Visit, permits
+from pbdw_dashboard.render.markup import render
+from pbdw_dist.charts.grammar.parameters import Query, last, parse_query
 from pbdw_dist.errors import InputError, PbdwError, suggest
-from pbdw_dist.results.charts.parameters import Query, last, parse_query
 
 PAGES = {"studies": studies.screen, "launch": launch.screen, "queue": queue.screen}
 NO_ENTRY = "This dashboard is private. Open the address that “pbdw serve” printed, with its token."

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from pbdw_dashboard import addresses
-from pbdw_dashboard.visit import Visit
+from pbdw_dashboard.pages.visit import Visit
+from pbdw_dist.charts.grammar.parameters import Query, last
 from pbdw_dist.errors import InputError
-from pbdw_dist.results.charts.parameters import Query, last
 
 DAY = 86_400
 LIFETIMES = {"Never": None, "In an hour": 3600, "In a day": DAY, "In a week": 7 * DAY}

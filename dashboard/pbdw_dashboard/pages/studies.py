@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from contextlib import suppress
 
-from pbdw_dashboard.visit import Screen, Visit
+from pbdw_dashboard.pages.visit import Screen, Visit
+from pbdw_dist.charts.grammar.parameters import Query, last
 from pbdw_dist.errors import InputError
-from pbdw_dist.results.charts.parameters import Query, last
-from pbdw_dist.runtime import catalog, manage
-from pbdw_dist.runtime.catalog import Status
+from pbdw_dist.runtime.queue import catalog, manage
+from pbdw_dist.runtime.queue.catalog import Status
 from pbdw_dist.study.load import load_study
 
 MOST_ROWS = 200

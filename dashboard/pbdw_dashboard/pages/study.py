@@ -3,20 +3,20 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from pbdw_dashboard import summary
-from pbdw_dashboard.cards import Card, build_cards
-from pbdw_dashboard.library import version
 from pbdw_dashboard.pages import sharing, studies
-from pbdw_dashboard.visit import Screen, Visit
+from pbdw_dashboard.pages.library import version
+from pbdw_dashboard.pages.visit import Screen, Visit
+from pbdw_dashboard.render import summary
+from pbdw_dashboard.render.cards import Card, build_cards
+from pbdw_dist.charts.grammar import axes
+from pbdw_dist.charts.grammar.parameters import Query, format_query, last
+from pbdw_dist.charts.grammar.selection import carried, select
+from pbdw_dist.charts.grammar.view import Selection, View
+from pbdw_dist.charts.views.catalog import STUDY_VIEWS, VIEWS, usual_view
 from pbdw_dist.errors import InputError, PbdwError, suggest
 from pbdw_dist.results.best import Recommendation
-from pbdw_dist.results.charts import axes
-from pbdw_dist.results.charts.parameters import Query, format_query, last
-from pbdw_dist.results.charts.selection import Selection, carried, select
-from pbdw_dist.results.charts.view import View
-from pbdw_dist.results.charts.views import STUDY_VIEWS, VIEWS, usual_view
-from pbdw_dist.runtime import catalog
-from pbdw_dist.runtime.catalog import Status
+from pbdw_dist.runtime.queue import catalog
+from pbdw_dist.runtime.queue.catalog import Status
 
 SOURCE = View("source", "Study file", topics=(), axes=())
 VIEW_NAMES = (*VIEWS, SOURCE.name)

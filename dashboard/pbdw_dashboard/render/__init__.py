@@ -1,0 +1,1 @@
+"""Charts as Bokeh figures, HTML and files."""

@@ -1,0 +1,88 @@
+"""Read the selected part of a stored variable into a tidy table, and pool it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pbdw_dist.charts.grammar import axes
+from pbdw_dist.charts.grammar.drawing import NothingToShow
+from pbdw_dist.charts.grammar.view import Selection
+from pbdw_dist.store.stored import StoredStudy
+
+# A band over seeds has settled by here, and a chart's cost must not grow with the study.
+MOST_SEEDS = 200
+TOO_FEW = "An estimate needs enough readings to fix N modes, and a rule needs some to spare."
+
+
+def read(selection: Selection, name: str, over: Sequence[str] = ()) -> xr.DataArray:
+    """The variable at the selected values. Axes in `over`, or without a control, come whole.
+
+    Selected axes are labelled by their keys, and the others by their stored values.
+    """
+    stored = selection.stored
+    if name not in stored.dataset:
+        raise NothingToShow(why_empty(stored))
+    variable = stored.dataset[name].variable
+    where: dict[str, slice | list[int]] = {}
+    coordinates = {}
+    for axis in map(str, variable.dims):
+        values = stored.dataset.indexes.get(axis, pd.RangeIndex(variable.sizes[axis]))
+        if axis in selection.controls and axis not in over:
+            places = axes.positions(stored, axis)
+            chosen = [i for key in selection.controls[axis].chosen for i in places[key]]
+            where[axis] = _slice_if_unbroken(chosen)
+            coordinates[axis] = [axes.key(value) for value in values[chosen]]
+        else:
+            where[axis] = slice(MOST_SEEDS if axis == "seed" else None)
+            coordinates[axis] = list(values[where[axis]])
+    return xr.DataArray(variable.isel(where).values, coordinates, variable.dims, name)
+
+
+def _slice_if_unbroken(indices: list[int]) -> slice | list[int]:
+    start, stop = indices[0], indices[-1] + 1
+    return slice(start, stop) if indices == list(range(start, stop)) else indices
+
+
+def tidy(**columns: xr.DataArray) -> pd.DataFrame:
+    """One row per point, with a column for each axis and each array."""
+    first = next(iter(columns.values()))
+    return xr.Dataset(columns).to_dataframe(dim_order=first.dims).reset_index()
+
+
+def stack(column: str, tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """The tables one under another, told apart by a new first column."""
+    return pd.concat(tables, names=[column]).reset_index(column).reset_index(drop=True)
+
+
+def pooled(selection: Selection) -> bool:
+    return axes.RANDOM in selection.controls["layout"].chosen
+
+
+def pool_random(selection: Selection, table: pd.DataFrame, value: str) -> pd.DataFrame:
+    """Replace the random layouts by their median, with their 10% and 90% quantiles as a band."""
+    if not pooled(selection):
+        return table
+    random = table["layout"].str.startswith(axes.RANDOM)
+    if not random.any():
+        return table
+    keys = [name for name in table if name in selection.controls or name == "M"]
+    groups = table[random].assign(layout=axes.RANDOM).groupby(keys, sort=False)
+    band = {"low": groups[value].quantile(0.1), "high": groups[value].quantile(0.9)}
+    return pd.concat([table[~random], groups.median().assign(**band).reset_index()])
+
+
+def over_seeds(array: xr.DataArray, name: str) -> dict[str, xr.DataArray]:
+    """The mean over seeds as `name`, and the 10% and 90% quantiles as `low` and `high`."""
+    mean = array.mean("seed", skipna=False)
+    low, high = np.quantile(array.values, [0.1, 0.9], axis=array.get_axis_num("seed"))
+    return {name: mean, "low": mean.copy(data=low), "high": mean.copy(data=high)}
+
+
+def why_empty(stored: StoredStudy, undefined: str = TOO_FEW) -> str:
+    if stored.attrs["state"] in ("failed", "cancelled"):
+        return "The study stopped before it computed this. Resuming it fills the chart in."
+    if stored.attrs["state"] != "done":
+        return "Nothing here is computed yet. The chart fills in as the study runs."
+    return f"These values are not defined for this selection. {undefined}"

@@ -1,0 +1,78 @@
+"""How well the sensors see the background: β, the Lebesgue constant, and where they are."""
+
+from pbdw_dist.charts.grammar import pictures
+from pbdw_dist.charts.grammar.drawing import Chart, PlotAxis
+from pbdw_dist.charts.grammar.lines import Encoding, lines
+from pbdw_dist.charts.grammar.tables import pool_random, read, tidy
+from pbdw_dist.charts.grammar.view import Selection, Topic, View
+from pbdw_dist.charts.views import sensor_map
+from pbdw_dist.charts.views.convergence import SENSORS
+
+BAND = "10–90% of random layouts"
+NEEDS_UPDATE = "This needs at least N readings, and an update other than “none”."
+
+
+def beta(selection: Selection) -> Chart:
+    tol = selection.stored.study.sensors.tol
+    table = tidy(beta=read(selection, "beta", over=["M"]), switch=read(selection, "switch"))
+    greedy = "sgreedy" in selection.controls["layout"].chosen
+    encoding = Encoding(
+        "M",
+        "beta",
+        SENSORS,
+        PlotAxis("Inf-sup constant β"),
+        band=BAND,
+        guides={"switch": "SGreedy turns to spreading sensors out"},
+        levels={"tol": f"SGreedy's tol = {tol:g}"} if greedy else {},
+        details={"switch": "SGreedy passed tol at M"},
+        undefined=NEEDS_UPDATE,
+    )
+    return lines(selection, pool_random(selection, table, "beta").assign(tol=tol), encoding)
+
+
+def lebesgue(selection: Selection) -> Chart:
+    table = tidy(lebesgue=read(selection, "lebesgue", over=["M"]))
+    encoding = Encoding(
+        "M",
+        "lebesgue",
+        SENSORS,
+        PlotAxis("Lebesgue constant", log=True),
+        band=BAND,
+        undefined=NEEDS_UPDATE,
+    )
+    return lines(selection, pool_random(selection, table, "lebesgue"), encoding)
+
+
+VIEW = View(
+    "stability",
+    "Stability",
+    topics=(
+        Topic(
+            "beta",
+            "Stability against the number of sensors",
+            "Higher is better: at β = 1 the sensors see every field of the model, and near 0 some "
+            "are almost invisible, so errors grow by up to 1/β.",
+            beta,
+        ),
+        Topic(
+            "lebesgue",
+            "Lebesgue constant",
+            "Lower is better: it is the most by which the update can magnify what the model "
+            "misses, and 1 is ideal.",
+            lebesgue,
+        ),
+        Topic(
+            "sensors",
+            "Where the sensors are",
+            "Each dot is one of the first M sensors; SGreedy places the orange ones for "
+            "stability, then fills the gaps.",
+            sensor_map.chart,
+        ),
+    ),
+    axes=("update", "N", "width", "layout", "M"),
+    colors=("layout", "update", "N", "width"),
+    facets=("update",),
+    single=("M",),
+    pools_random=True,
+    options=pictures.cut_options,
+)

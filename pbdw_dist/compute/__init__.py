@@ -1,0 +1,1 @@
+"""A sensor set, a block and a summary: arrays in, arrays out."""

@@ -1,0 +1,96 @@
+"""Sensor layouts. Each is nested: its first M sensors do not depend on how many follow.
+
+A new layout is one entry of LAYOUTS.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from pbdw_dist.compute.sites import Candidates, Sites
+from pbdw_dist.method import placement
+from pbdw_dist.method.rules import validation_count
+from pbdw_dist.method.streams import Stream, shuffled, uniform
+from pbdw_dist.method.updates import NoUpdate, RieszUpdate, Update
+from pbdw_dist.space.space import Space
+
+
+@dataclass(frozen=True)
+class LayoutRequest:
+    """What a layout may look at. It never sees a true field."""
+
+    space: Space
+    background: np.ndarray
+    update: Update
+    width: float
+    count: int
+    tol: float
+    trial: int
+    sites: Sites
+
+    @property
+    def candidates(self) -> Candidates:
+        return self.sites.candidates(self.space, self.width)
+
+
+@dataclass(frozen=True)
+class Placement:
+    points: np.ndarray
+    switch: float = np.nan
+
+
+def _sgreedy(request: LayoutRequest) -> Placement:
+    candidates = request.candidates
+    chosen, switch = placement.sgreedy(
+        request.background,
+        RieszUpdate() if isinstance(request.update, NoUpdate) else request.update,
+        request.space,
+        candidates.points,
+        candidates.values_at(request.space),
+        width=request.width,
+        count=request.count,
+        tol=request.tol,
+    )
+    return Placement(candidates.points[chosen], switch or np.nan)
+
+
+def _qr(request: LayoutRequest) -> Placement:
+    candidates = request.candidates
+    modes = candidates.values_at(request.space) @ request.background
+    pivots = placement.pivoted_qr(modes.reshape(len(candidates.points), -1, modes.shape[1]))
+    rest = shuffled(len(candidates.points), Stream.QR_LAYOUT)[: request.count].tolist()
+    return Placement(candidates.points[list(dict.fromkeys(pivots + rest))[: request.count]])
+
+
+def _random(request: LayoutRequest) -> Placement:
+    return Placement(_scatter(request, request.count, Stream.LAYOUT, request.trial))
+
+
+def _file(request: LayoutRequest) -> Placement:
+    return Placement(request.sites.lists["file"].points[: request.count])
+
+
+LAYOUTS: Mapping[str, Callable[[LayoutRequest], Placement]] = {
+    "sgreedy": _sgreedy,
+    "random": _random,
+    "qr": _qr,
+    "file": _file,
+}
+
+
+def validation_pool(request: LayoutRequest, sensors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Points for validation, in order, and the rank of the sensor that occupies each, if any."""
+    spare = request.count if request.candidates.confined else 0
+    points = _scatter(request, validation_count(request.count) + spare, Stream.VALIDATION_LAYOUT, 0)
+    distances, ranks = KDTree(sensors).query(points)
+    return points, np.where(distances <= 1e-9 * request.space.length, ranks, np.inf)
+
+
+def _scatter(request: LayoutRequest, count: int, stream: Stream, trial: int) -> np.ndarray:
+    candidates = request.candidates
+    if candidates.confined:
+        return candidates.points[shuffled(len(candidates.points), stream, trial)[:count]]
+    numbers = np.arange(len(request.space.axes) + 1)
+    return request.space.sample(uniform(stream, trial, np.arange(count)[:, None], numbers))

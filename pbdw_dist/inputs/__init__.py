@@ -1,1 +1,0 @@
-"""Readers for users' tables, meshes and snapshots."""

@@ -1,0 +1,1 @@
+"""Users' files: readers of tables, arrays, meshes and snapshots, and writers of fields."""

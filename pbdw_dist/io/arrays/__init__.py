@@ -1,0 +1,1 @@
+"""Arrays in npy, npz, MATLAB, HDF5, NetCDF and zarr files."""

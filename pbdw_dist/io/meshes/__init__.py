@@ -1,0 +1,1 @@
+"""Meshes, from mesh files or from arrays of points and cells."""

@@ -1,0 +1,1 @@
+"""Snapshots from any format, with their rows in the mesh's order."""

@@ -1,0 +1,45 @@
+"""List the files of a series of snapshots, in the order that people number them."""
+
+import re
+from pathlib import Path
+from xml.etree import ElementTree
+
+from pbdw_dist.errors import InputError
+from pbdw_dist.io.files import reading, require_file
+
+_NUMBER = re.compile(r"(\d+(?:\.\d+)?(?:[eE][+-]\d+)?)")
+
+
+def natural_key(name: str) -> tuple[list[str | float], str]:
+    """Sorts `u2` before `u10`, and `t0.25` before `t0.5`."""
+    parts = _NUMBER.split(name.lower())
+    return [float(part) if i % 2 else part for i, part in enumerate(parts)], name
+
+
+def numbering(name: str) -> str:
+    """The name with `*` for its numbers, which is the same throughout a series."""
+    return _NUMBER.sub("*", name)
+
+
+def series_files(source: Path) -> list[Path]:
+    """The file itself, a pattern's matches in natural order, or the files that a .pvd lists."""
+    if source.exists() or not any(mark in str(source) for mark in "*?["):
+        return _collection(source) if source.suffix.lower() == ".pvd" else [source]
+    # The part of the path that exists is no pattern, even with brackets in a folder's name.
+    folder = next(parent for parent in source.parents if parent.is_dir())
+    with reading(source, "a pattern of file names"):
+        matches = list(folder.glob(str(source.relative_to(folder))))
+    visible = [path for path in matches if not path.name.startswith((".", "~$"))]
+    if not visible:
+        raise InputError(f"No file matches {source}. Check the folder and the pattern.")
+    return sorted(visible, key=lambda path: natural_key(str(path)))
+
+
+def _collection(path: Path) -> list[Path]:
+    require_file(path)
+    with reading(path, "a ParaView collection"):
+        steps = list(ElementTree.parse(path).iter("DataSet"))
+        if len({step.get("part", "0") for step in steps}) != 1:
+            raise InputError(f"{path} must list one file for each time. Merge its parts.")
+        steps.sort(key=lambda step: float(step.get("timestep", 0)))
+        return [path.parent / step.attrib["file"] for step in steps]

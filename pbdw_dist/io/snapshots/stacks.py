@@ -1,0 +1,76 @@
+"""What every reader of snapshots returns for one file, and how a field in it is chosen."""
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from pbdw_dist.errors import InputError, suggest
+from pbdw_dist.io.snapshots.series import natural_key, numbering
+
+At = Literal["points", "cells"]
+
+
+@dataclass(frozen=True)
+class Stack:
+    """The snapshots in one file, unchecked."""
+
+    count: int
+    read: Callable[[int], np.ndarray]
+    """One snapshot as (row, component), with its rows in the mesh's order."""
+    where: Callable[[int], str]
+    at: At
+    components: int
+    dtype: np.dtype
+    field: str | None
+    fewest_digits: int | None = None
+    """If the values may have been text: the fewest digits to suspect them of being rounded to."""
+    step: float = 0.0
+    cell: Callable[[int, int, int], str] | None = None
+    """The place in a table of a snapshot's row and component."""
+    unit: str = ""
+    component_names: tuple[str, ...] = ()
+    """As the file has them, if it names them."""
+    times: Sequence[float] | None = None
+    """Each snapshot's time, if the file says."""
+    in_seconds: bool = False
+    """Whether the times are known to be in seconds, as they are where the file has dates."""
+    other_fields: tuple[str, ...] = ()
+    """What else the file holds that could be a field."""
+
+
+def choose_field(
+    path: Path, field: str | None, names: Collection[str], likely: Sequence[str]
+) -> list[str]:
+    """The names that `field` means: one, or several in order if it has a `*`.
+
+    Without `field` it is the only one of the `likely` names.
+    """
+    if field is None:
+        if len(likely) == 1:
+            return list(likely)
+        raise InputError(
+            f"{path} holds several fields: {_listed(likely)}. Choose one with `field`."
+        )
+    wanted = field.strip("/")
+    for matches in (
+        [name for name in names if name == wanted],
+        [name for name in names if wanted.lower() in (name.lower(), name.lower().split("/")[-1])],
+    ):
+        if len(matches) == 1:
+            return matches
+    if "*" in wanted and (series := [name for name in names if fnmatchcase(name, wanted)]):
+        return sorted(series, key=natural_key)
+    raise InputError(f"{path} has no field {field!r}. {suggest(field, names)}")
+
+
+def _listed(names: Sequence[str]) -> str:
+    """The names, with a long numbered series as the one pattern that chooses it."""
+    groups: dict[str, list[str]] = {}
+    for name in names:
+        groups.setdefault(numbering(name), []).append(name)
+    shown = [name for key, alike in groups.items() for name in (alike if len(alike) < 4 else [key])]
+    return ", ".join(map(repr, shown[:20])) + (", …" if len(shown) > 20 else "")

@@ -1,0 +1,1 @@
+"""Delimited text and spreadsheets, and the sensor lists and readings in them."""

@@ -1,0 +1,128 @@
+"""Tell a table's header from the titles and comments above it, and the units below it."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from statistics import multimode
+
+from pbdw_dist.io.tables.numerals import BLANKS, is_number
+
+_UNIT = re.compile(r"(.+?)\s*(?:\((.*)\)|\[(.*)\]|\s/\s*(\S+)|\sin\s(\S+))")
+_BARE_UNIT = re.compile(
+    r"[(\[].*[)\]]|-|%|°[CFK]?|deg ?[CF]?|[nµμumcdkhM]?(m|s|K|Pa|bar|V|A|N|W|g|Hz)(/[sm]\S?)?"
+    r"|C|F|h|min|sec|in|ft|psi|dB"
+)
+
+
+@dataclass(frozen=True)
+class HeaderRows:
+    header: tuple[str, ...]
+    units: tuple[str, ...]
+    start: int
+    """How many of the rows come before the data."""
+    width: int
+
+
+def split_unit(heading: str) -> tuple[str, str]:
+    """`X (m)` as `X` and `m`. The unit is empty if there is none."""
+    if parts := _UNIT.fullmatch(heading):
+        return parts[1], next(unit for unit in parts.groups()[1:] if unit is not None).strip()
+    return heading, ""
+
+
+def is_comment(cells: Sequence[str]) -> bool:
+    """Whether the row is a remark. One that starts with `#3` or `#N/A` and goes on is data."""
+    first = cells[0]
+    if not first.startswith(("#", "%")) or first.lower() in BLANKS:
+        return False
+    return first[1:2] in ("", " ", "#") or len(cells) == 1
+
+
+def find_layout(rows: list[list[str]], known: Callable[[str], bool], spaced: bool) -> HeaderRows:
+    """Lay out a table from its first non-blank rows. `spaced` says that spaces separate cells."""
+    rows = [_trimmed(cells) for cells in rows]
+    numeric = [_is_numbers(cells) for cells in rows]
+    widths = [len(cells) for cells, is_data in zip(rows, numeric, strict=True) if is_data]
+    width = max(multimode(widths or [1]))
+    first = _first_data_row(rows, numeric, width)
+    headings = [_headings(cells, spaced) for cells in rows]
+    top = _known_header(headings[: first + 1], first, known)
+    if top is None:
+        # A logger's settings, like `Rate, 10`, pass for labelled data above the real header.
+        end = next((i for i, cells in enumerate(rows) if is_number(cells[0])), len(rows))
+        later = (i for i in range(first, end) if not numeric[i] and any(map(known, headings[i])))
+        top = next(later, None)
+    if top is None:
+        top = _header_above(rows, headings, first, width)
+    if top is None:
+        return HeaderRows((), (), first, width)
+    header = headings[top]
+    units = [split_unit(heading)[1] for heading in header]
+    start = top + 1
+    # A lone `A` before blank cells is a label, and not the ampere.
+    if start < len(rows) and _is_units(rows[start]) and len(rows[start]) >= min(2, len(header)):
+        below = [cell.strip("()[]-") for cell in rows[start]] + [""] * len(header)
+        units = [own or stated for own, stated in zip(units, below, strict=False)]
+        start += 1
+    return HeaderRows(tuple(header), tuple(units), start, len(header))
+
+
+def _first_data_row(rows: list[list[str]], numeric: list[bool], width: int) -> int:
+    """The first row of numbers that is not a note like `Run, 7` above a wider header."""
+    wide = [i for i, cells in enumerate(rows) if not numeric[i] and len(cells) >= width]
+    header = next((i for i in wide if any(numeric[i + 1 : i + 2]) and not is_comment(rows[i])), 0)
+    notes = all(not numeric[i] or not is_number(rows[i][0]) for i in range(header))
+    # Rows of data may start with a label too, but then they fill the table's width.
+    if notes and all(len(rows[i]) < max(width, 3) for i in range(header) if numeric[i]):
+        return next((i for i in range(header, len(rows)) if numeric[i]), len(rows))
+    return numeric.index(True)
+
+
+def _known_header(
+    headings: list[list[str]], first: int, known: Callable[[str], bool]
+) -> int | None:
+    scores = [sum(map(known, set(cells))) for cells in headings]
+    # Sensors may be called 1, 2, 3, so the first row of numbers may be the header itself.
+    if first < len(headings) and (
+        max(scores[:first], default=0) >= scores[first]
+        or not all(known(cell) for cell in headings[first] if is_number(cell))
+    ):
+        scores[first] = 0
+    best = max(range(len(scores)), key=lambda i: (scores[i], i))
+    return headings.index(headings[best]) if scores[best] else None
+
+
+def _header_above(
+    rows: list[list[str]], headings: list[list[str]], first: int, width: int
+) -> int | None:
+    if first == len(rows):
+        return 0
+    top = first - 2 if first > 1 and _is_units(rows[first - 1]) else first - 1
+    if top < 0:
+        return None
+    is_title = sum(map(bool, headings[top])) == 1 and len(headings[top]) < width
+    is_remark = is_comment(rows[top]) and len(headings[top]) != width
+    return None if is_title or is_remark else top
+
+
+def _is_numbers(cells: list[str]) -> bool:
+    filled = [cell for cell in cells[:50] if cell.lower() not in BLANKS]
+    count = sum(map(is_number, filled))
+    return not is_comment(cells) and (not filled or (count > 0 and 2 * count >= len(filled) - 1))
+
+
+def _is_units(cells: list[str]) -> bool:
+    return all(_BARE_UNIT.fullmatch(cell) and not is_number(cell) for cell in cells if cell)
+
+
+def _headings(cells: list[str], spaced: bool) -> list[str]:
+    """A row as a header, less the comment mark that NumPy and COMSOL put before one."""
+    if not is_comment(cells):
+        return cells
+    if first := cells[0].lstrip("#% "):
+        return [first, *cells[1:]]
+    return cells[1:] if spaced else cells
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    return cells[: max(i for i, cell in enumerate(cells) if cell) + 1]

@@ -1,0 +1,1 @@
+"""Estimated fields as files."""

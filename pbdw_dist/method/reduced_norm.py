@@ -1,0 +1,56 @@
+"""Errors without fields: a norm, written on the few coordinates that an estimate has."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, sparse
+
+from pbdw_dist.method.orthonormal import factor, norms, real_times
+
+
+@dataclass(frozen=True)
+class ReducedNorm:
+    """‖u_t − [ψ, ζ] x‖² = ‖truths[:, t] − R x‖² + beyond[t], and `norms[t]` = ‖u_t‖.
+
+    Expanding the square with a Gram matrix instead would lose every error below 1e-8.
+    """
+
+    R: np.ndarray
+    truths: np.ndarray
+    beyond: np.ndarray
+    norms: np.ndarray
+
+    def leading(self, rank: int, N: int) -> "ReducedNorm":
+        """The frame for only the first `rank` columns of ψ."""
+        Q, corner = np.linalg.qr(self.R[rank:, -N:])
+        tail = self.truths[rank:]
+        inside = Q.conj().T @ tail
+        R = np.block(
+            [[self.R[:rank, :rank], self.R[:rank, -N:]], [np.zeros((len(corner), rank)), corner]]
+        )
+        beyond = self.beyond + np.linalg.norm(tail - Q @ inside, axis=0) ** 2
+        return ReducedNorm(R, np.vstack([self.truths[:rank], inside]), beyond, self.norms)
+
+
+def reduced_norm(
+    psi: np.ndarray, background: np.ndarray, truths: np.ndarray, product: sparse.sparray
+) -> ReducedNorm:
+    """Factor [ψ, ζ] = Q R in a product in which ψ is well conditioned, and project the truths."""
+    rank, N = psi.shape[1], background.shape[1]
+    weighted = (product @ psi).T
+    top = linalg.cholesky(weighted @ psi)
+    rest = np.hstack([background, truths])
+    along = np.zeros((rank, rest.shape[1]), rest.dtype)
+    for _ in range(2):  # the second pass removes what rounding left of the first
+        step = linalg.cho_solve((top, False), real_times(weighted, rest))
+        rest -= real_times(psi, step)
+        along += top @ step
+    Q, C, R = factor(np.asfortranarray(rest[:, :N]), product)
+    inside = linalg.solve_triangular(C, (product @ Q).conj().T @ rest[:, N:], trans="C")
+    beyond = rest[:, N:] - Q @ linalg.solve_triangular(C, inside)
+    return ReducedNorm(
+        R=np.block([[top, along[:, :N]], [np.zeros((N, rank)), C @ R]]),
+        truths=np.vstack([along[:, N:], inside]),
+        beyond=norms(beyond, product) ** 2,
+        norms=norms(truths, product),
+    )

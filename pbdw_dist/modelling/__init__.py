@@ -1,0 +1,1 @@
+"""What problems are made of: the protocol, shared solvers, and checks of their keys."""

@@ -1,0 +1,1 @@
+"""Starting, sizing and reaching a Dask cluster."""

@@ -1,0 +1,1 @@
+"""One run of one study: its stages, and the tasks that it sends."""

@@ -1,0 +1,170 @@
+"""The offline stage on a worker: each piece comes from the cache, or is computed into it."""
+
+from collections.abc import Callable
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from pbdw_dist.compute.layouts import LayoutRequest
+from pbdw_dist.compute.sensor_set import SensorSet, build_sensor_set
+from pbdw_dist.compute.sites import SensorList, Sites
+from pbdw_dist.errors import DamagedError, InputError, PbdwError
+from pbdw_dist.method.background import AffineFamily, Background, pod, weak_greedy
+from pbdw_dist.method.orthonormal import norms
+from pbdw_dist.method.updates import parse_update
+from pbdw_dist.modelling.protocol import Problem
+from pbdw_dist.space.space import Space
+from pbdw_dist.store.cache import SPACE, Cache, sites_entry, snapshot_entry
+from pbdw_dist.store.checksums import pack
+from pbdw_dist.store.layout import ArrayLayout
+from pbdw_dist.store.stored import SITES_FILE, SPACE_FILE, StoredStudy
+from pbdw_dist.study.identity import digest
+from pbdw_dist.study.model import Parameters, describe
+from pbdw_dist.study.plan import SetIndex
+from pbdw_dist.study.solved import build_problem, kernels_of, space_of
+
+
+class OfflineStage:
+    def __init__(self, stored: StoredStudy) -> None:
+        self.stored, self.plan, self.study = stored, stored.plan, stored.study
+        self._cache = Cache(stored.files, self.plan.problem_key)
+        self.sensor_set = lru_cache(2)(self._sensor_set)
+
+    @cached_property
+    def problem(self) -> Problem:
+        return build_problem(self.study.problem)
+
+    @cached_property
+    def space(self) -> Space:
+        arrays = self._cache.ensure(
+            SPACE,
+            dict[str, np.ndarray],
+            lambda: space_of(self.problem, self.study.problem).to_arrays(),
+        )
+        return Space.from_arrays(arrays)
+
+    @cached_property
+    def sites(self) -> Sites:
+        """From the study's copy, or else from the cache's."""
+        try:
+            return self.stored.sites
+        except DamagedError:
+            sensors = self.study.sensors
+            lists = self._cache.get(
+                sites_entry(sensors.file, sensors.candidates), dict[str, SensorList]
+            )
+        if lists is None:
+            raise PbdwError("The copy of the sensor file is damaged. Run the study's file again.")
+        self.stored.files.write(f"{self.stored.folder}/{SITES_FILE}", pack(lists))
+        return Sites(lists, dict(sensors.region))
+
+    def snapshot(
+        self, parameters: Parameters, start: np.ndarray | None = None
+    ) -> tuple[np.ndarray, bool]:
+        """The field, and whether it had to be solved for. `start` is the chain's previous field."""
+        if (field := self._cache.get(snapshot_entry(parameters), np.ndarray)) is not None:
+            return field, False
+        self._cache.put(snapshot_entry(parameters), field := self._solve(parameters, start))
+        return field, True
+
+    def background(self, stepped: Callable[[bool], None] = lambda solved: None) -> Background:
+        """At the largest N. `stepped` is told of each snapshot that the weak greedy takes."""
+        study, N = self.study, self.study.sweep.N[-1]
+        training = study.training_parameters
+
+        def picked(index: int) -> np.ndarray:
+            field, solved = self.snapshot(training[index])
+            stepped(solved)
+            return field
+
+        def compute() -> Background:
+            if study.background.method == "pod":
+                return pod(self._columns(training), self.space.gram, N, study.problem.precision)
+            return weak_greedy(self._affine(training), picked, self.space, N)
+
+        entry = f"backgrounds/{digest(study.background.method, study.training, N)}"
+        background = self._cache.ensure(entry, Background, compute)
+        if (rank := background.modes.shape[1]) < N:
+            raise InputError(
+                f"N = {N} is above the rank of the snapshots, which is {rank}. Further modes would "
+                "be made of rounding: lower N.",
+                "sweep.N",
+            )
+        return background
+
+    @cached_property
+    def fields(self) -> tuple[np.ndarray, np.ndarray]:
+        """The background's modes and the truths, as columns of one type."""
+        modes, truths = self.background().modes, self._columns(self.study.truths)
+        dtype = np.result_type(modes, truths)
+        return np.ascontiguousarray(modes, dtype), np.ascontiguousarray(truths, dtype)
+
+    def publish(self, background: Background) -> None:
+        """Give the study what its charts and estimates need once the cache is gone."""
+        space, stored, (modes, truths) = self.space, self.stored, self.fields
+        sizes = np.column_stack([norms(truths, space.mass), norms(truths, space.gram)])
+        if not sizes.all():
+            zero = describe(self.study.truths[int(sizes[:, 0].argmin())])
+            raise InputError(f"The field at {zero} is zero, so it has no relative error.", "truth")
+        sizes[:, 1] = sizes[:, 1] if space.has_gradient else np.nan
+        shape = -1, len(space.nodes), space.components
+        fields = {
+            "nodes": (("node", "axis"), space.nodes),
+            "background": (("mode", "node", "component"), modes.T.reshape(shape)),
+            "truth_field": (("truth", "node", "component"), truths.T.reshape(shape)),
+            "truth_norm": (("truth", "norm"), sizes),
+            "spectrum": (("step",), background.spectrum),
+        }
+        stored.files.write(f"{stored.folder}/{SPACE_FILE}", pack(space.to_arrays()))
+        ArrayLayout(self.plan, space.axes).write_fields(stored.files, stored.folder, fields)
+
+    def _sensor_set(self, index: SetIndex) -> SensorSet:
+        choice, count = self.plan.choice(index), self.study.sweep.M[-1]
+        layout, _, trial = choice.layout.partition("-")
+
+        def compute() -> SensorSet:
+            modes, truths = self.fields
+            request = LayoutRequest(
+                space=self.space,
+                background=np.ascontiguousarray(modes[:, : choice.N]),
+                update=parse_update(choice.update, kernels_of(self.study)),
+                width=choice.width,
+                count=count,
+                tol=self.study.sensors.tol,
+                trial=int(trial or 0),
+                sites=self.sites,
+            )
+            return build_sensor_set(layout, request, truths)
+
+        return self._cache.ensure(f"sets/{self.plan.set_key(index)}-{count}", SensorSet, compute)
+
+    def _solve(self, parameters: Parameters, start: np.ndarray | None) -> np.ndarray:
+        problem: Any = self.problem
+        if start is not None and hasattr(problem, "solve_from"):
+            field = np.asarray(problem.solve_from(start, **parameters))
+        else:
+            field = np.asarray(problem.solve(**parameters))
+        space = problem.space
+        shapes = (space.gram.shape[0],), (len(space.nodes), space.components)
+        if field.shape not in shapes or not np.isfinite(field).all():
+            raise PbdwError(
+                f"The solve at {describe(parameters)} must give {shapes[0][0]} finite values, one "
+                f"for each node and component. It gave the shape {field.shape}, or NaN."
+            )
+        return field.ravel().astype(np.result_type(field, float))
+
+    def _columns(self, parameters: list[Parameters]) -> np.ndarray:
+        columns = np.empty((self.space.gram.shape[0], len(parameters)), order="F")
+        for index, each in enumerate(parameters):
+            field, _ = self.snapshot(each)
+            columns = columns.astype(np.result_type(columns, field), copy=False)
+            columns[:, index] = field
+        return columns
+
+    def _affine(self, training: list[Parameters]) -> AffineFamily:
+        operators, loads, weights = self.problem.affine()  # type: ignore[attr-defined]
+        pairs = [weights(**{k: v for k, v in each.items() if k != "bias"}) for each in training]
+        return AffineFamily(
+            operators, loads, *(np.array(side) for side in zip(*pairs, strict=True))
+        )

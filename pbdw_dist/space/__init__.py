@@ -1,0 +1,1 @@
+"""The discrete space: meshes, products, sensors' functionals and the Riesz map."""

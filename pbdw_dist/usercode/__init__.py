@@ -1,0 +1,1 @@
+"""Finding, hashing and shipping a user's problem or kernel."""
