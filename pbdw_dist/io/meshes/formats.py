@@ -28,6 +28,19 @@ def mesh_formats(path: Path) -> list[str]:
     return next((extension_to_filetypes[e] for e in endings if e in extension_to_filetypes), [])
 
 
+def carries_mesh(path: Path) -> bool:
+    """Whether this file or case folder is in a format that has its own mesh."""
+    if path.suffix.lower() == ".dat" and path.is_file():
+        with path.open("rb") as stream:
+            return b"ZONE" in stream.read(4096).upper()  # Tecplot's; else it is a table
+    return bool(mesh_formats(path))
+
+
+def holds_series(path: Path) -> bool:
+    """Whether a file of this format may hold several times, so that it must be opened to count."""
+    return path.suffix.lower() in (".xdmf", ".xmf")
+
+
 def read_with_meshio(path: Path) -> Any:
     """The file as a `meshio.Mesh`."""
     require_file(path)
