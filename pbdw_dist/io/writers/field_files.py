@@ -14,9 +14,15 @@ from pbdw_dist.io.arrays.containers import is_zarr
 from pbdw_dist.io.meshes.mesh import Mesh
 from pbdw_dist.io.snapshots.matching import locations
 from pbdw_dist.io.tables.table import inert
+from pbdw_dist.io.writers.batches import FieldBatch, FieldLayout
 from pbdw_dist.io.writers.paraview_files import Batch, write_vtu, write_xdmf
 
 _CHUNK_VALUES = 2**17
+
+
+def write_estimates(path: Path, layout: FieldLayout, batches: Iterable[FieldBatch]) -> int:
+    """Write the batches, and return the number of rows."""
+    return write_fields(path, layout.mesh, layout.at, ((b.labels, b.fields) for b in batches))
 
 
 def write_fields(path: Path, mesh: Mesh, at: str, batches: Iterable[Batch]) -> int:
