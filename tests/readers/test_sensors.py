@@ -76,3 +76,21 @@ def test_an_array_of_locations_is_read_either_way_round(tmp_path):
     np.save(tmp_path / "s.npy", np.zeros((5, 4)))
     with pytest.raises(InputError, match=r"shape \(5, 4\)"):
         read_sensors(tmp_path / "s.npy", ("x", "y"))
+
+
+def test_one_place_may_hold_sensors_that_read_different_things(read):
+    table = read('x,y,Reads,cost\n1,2,p,1\n1,2,"U.x, U.y",2.5\n3,4,,1\n5,6,p+T | U,1')
+    assert table.reads == (("p",), ("U.x", "U.y"), (), ("p", "T", "U"))
+    assert table.cost.tolist() == [1, 2.5, 1, 1]
+    with pytest.raises(InputError, match="given twice"):
+        read("x,y,reads\n1,2,p T\n1,2,T p")
+    with pytest.raises(InputError, match="row 2: cost is 0"):
+        read("x,y,cost\n1,2,0")
+
+
+@pytest.mark.parametrize("header", ["lat,lon,z", "Latitude (°N),Longitude (°E),depth", "y,x,note"])
+def test_sensors_on_the_globe_have_longitude_and_latitude(read, header):
+    table = read(f"{header}\n10,-170,1\n-20,200,5", ("lon", "lat"))
+    assert table.points.tolist() == [[-170, 10], [200, -20]]
+    with pytest.raises(InputError, match="latitude is 170"):
+        read(f"{header}\n170,10,1", ("lon", "lat"))

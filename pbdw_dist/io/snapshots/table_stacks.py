@@ -17,10 +17,10 @@ from pbdw_dist.io.snapshots.array_stacks import SlabReader
 from pbdw_dist.io.snapshots.matching import locations, match_rows, mesh_size, rows_at
 from pbdw_dist.io.snapshots.series import numbering
 from pbdw_dist.io.snapshots.stacks import At, Stack, choose_field
-from pbdw_dist.io.tables.headers import split_unit
 from pbdw_dist.io.tables.numerals import BLANKS, is_number
 from pbdw_dist.io.tables.sensors import column_role
 from pbdw_dist.io.tables.table import Table, open_table
+from pbdw_dist.method.headings import split_unit
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
 _XYZ = ("x", "y", "z")

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from statistics import multimode
 
 from pbdw_dist.io.tables.numerals import BLANKS, is_number
+from pbdw_dist.method.headings import split_unit
 
-_UNIT = re.compile(r"(.+?)\s*(?:\((.*)\)|\[(.*)\]|\s/\s*(\S+)|\sin\s(\S+))")
 _BARE_UNIT = re.compile(
     r"[(\[].*[)\]]|-|%|°[CFK]?|deg ?[CF]?|[nµμumcdkhM]?(m|s|K|Pa|bar|V|A|N|W|g|Hz)(/[sm]\S?)?"
     r"|C|F|h|min|sec|in|ft|psi|dB"
@@ -21,13 +21,6 @@ class HeaderRows:
     start: int
     """How many of the rows come before the data."""
     width: int
-
-
-def split_unit(heading: str) -> tuple[str, str]:
-    """`X (m)` as `X` and `m`. The unit is empty if there is none."""
-    if parts := _UNIT.fullmatch(heading):
-        return parts[1], next(unit for unit in parts.groups()[1:] if unit is not None).strip()
-    return heading, ""
 
 
 def is_comment(cells: Sequence[str]) -> bool:

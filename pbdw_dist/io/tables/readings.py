@@ -11,9 +11,9 @@ import numpy as np
 from pbdw_dist.errors import InputError, suggest
 from pbdw_dist.io.arrays.npy import open_npy
 from pbdw_dist.io.markers import describe_marker, find_marker
-from pbdw_dist.io.tables.headers import split_unit
 from pbdw_dist.io.tables.numerals import is_number
-from pbdw_dist.io.tables.table import Table, fold, open_table, unguarded
+from pbdw_dist.io.tables.table import Table, open_table, unguarded
+from pbdw_dist.method.headings import fold, split_unit
 
 _LABEL = re.compile(
     r"|#|t|nr?|no\.?|id|row|index|label|name|case|run|sample|step|iteration|frame|snapshot|seconds"

@@ -7,17 +7,20 @@ from pathlib import Path
 
 import numpy as np
 
-from pbdw_dist.errors import InputError, suggest
+from pbdw_dist.errors import InputError
 from pbdw_dist.io.arrays.npy import open_npy
-from pbdw_dist.io.tables.headers import split_unit
-from pbdw_dist.io.tables.table import Table, fold, open_table, unguarded
+from pbdw_dist.io.tables.table import Table, open_table, unguarded
+from pbdw_dist.method.headings import fold, split_unit
 
 _XYZ = ("x", "y", "z")
+_GLOBE = ("lon", "lat")
+_POSITIVE = ("sigma", "cost")
 _COORDINATE = re.compile(
     r"(?:(?:pos|position|coord|coordinate)[ _.-]?)?([xyz])"
     r"(?:[ _./-](?:pos|position|coord|coordinate|[mck]?m|in|ft))?"
 )
-_ALIASES = {"σ": "sigma", "points:0": "x", "points:1": "y", "points:2": "z"}
+_GEOGRAPHIC = re.compile(r"(lon|lat)(?:g|gitude|itude)?(?:[ _-](?:deg|dd|degrees?|[en]))?")
+_ALIASES = {"σ": "sigma", "points:0": "x", "points:1": "y", "points:2": "z", "lng": "lon"}
 # Any of these names the sensors; the first that a file has is used.
 _NAMES = ("name", "sensor name", "sensor_name", "sensor", "sensor id", "sensor_id", "id", "label")
 
@@ -32,32 +35,38 @@ class SensorTable:
     sigma: np.ndarray | None
     """(sensor,): each sensor's standard deviation of noise, if the file gives it."""
     lines: tuple[int, ...]
+    reads: tuple[tuple[str, ...], ...] | None = None
+    """What each sensor reads, if the file says. An empty entry means the study's default."""
+    cost: np.ndarray | None = None
 
 
 def read_sensors(path: Path, axes: tuple[str, ...]) -> SensorTable:
     """Read locations in a domain with these axes, from a table or an .npy of (sensor, axis)."""
-    is_array = path.suffix.lower() == ".npy"
-    columns, names, lines = _read_array(path, axes) if is_array else _read_table(path)
+    read = _read_array if path.suffix.lower() == ".npy" else _read_table
+    columns, texts, lines = read(path, axes)
+    names = texts.get("name", [])
+    reads = tuple(tuple(re.findall(r"[^\s,;+|]+", cell)) for cell in texts.get("reads", []))
     if not lines:
         raise InputError(f"{path} has no sensors. Add one row for each, below the header.")
     for column, values in columns.items():
         _check_column(path, column, values, lines)
     points = _in_domain(path, columns, axes, lines)
-    _refuse_repeated_locations(path, points, lines)
+    _refuse_repeated_locations(path, points, reads, lines)
     if names:
         _refuse_bad_names(path, names, lines)
     names = names or [f"s{number}" for number in range(1, len(lines) + 1)]
-    return SensorTable(tuple(names), points, columns.get("sigma"), tuple(lines))
+    sigma, cost = map(columns.get, _POSITIVE)
+    return SensorTable(tuple(names), points, sigma, tuple(lines), reads or None, cost)
 
 
 def column_role(heading: str) -> str:
-    """`x`, `y`, `z` or `sigma` for any spelling of these; otherwise the plain heading."""
+    """A coordinate's short name, or `sigma`, for any spelling; otherwise the plain heading."""
     name = fold(split_unit(heading)[0])
-    coordinate = _COORDINATE.fullmatch(name)
+    coordinate = _COORDINATE.fullmatch(name) or _GEOGRAPHIC.fullmatch(name)
     return coordinate[1] if coordinate else _ALIASES.get(name, name)
 
 
-_Columns = tuple[dict[str, np.ndarray], list[str], list[int]]
+_Columns = tuple[dict[str, np.ndarray], dict[str, list[str]], list[int]]
 
 
 def _read_array(path: Path, axes: tuple[str, ...]) -> _Columns:
@@ -73,68 +82,75 @@ def _read_array(path: Path, axes: tuple[str, ...]) -> _Columns:
         )
     order = axes if array.shape[1] == len(axes) else _XYZ
     columns = dict(zip(order, np.array(array.T, dtype=np.result_type(array, float)), strict=False))
-    return columns, [], list(range(1, len(array) + 1))
+    return columns, {}, list(range(1, len(array) + 1))
 
 
-def _read_table(path: Path) -> _Columns:
-    table = open_table(path, lambda heading: column_role(heading) in (*_XYZ, "sigma", *_NAMES))
-    numeric, named = _find_columns(table)
+def _read_table(path: Path, axes: tuple[str, ...]) -> _Columns:
+    known = (*_XYZ, *_GLOBE, *_POSITIVE, "reads", *_NAMES)
+    table = open_table(path, lambda heading: column_role(heading) in known)
+    numeric, worded = _find_columns(table, axes)
     parts = [np.empty((0, len(numeric)))]
-    names: list[str] = []
+    texts: dict[str, list[str]] = {role: [] for role in worded}
     lines: list[int] = []
     for block in table.blocks():
         parts.append(table.numbers(block, list(numeric.values())))
         lines.extend(line for line, _ in block)
-        if named is not None:
-            names.extend(unguarded(cells[named]) for _, cells in block)
+        for role, column in worded.items():
+            texts[role].extend(unguarded(cells[column]) for _, cells in block)
     columns = dict(zip(numeric, np.concatenate(parts).T, strict=True))
-    if "sigma" in columns and np.isnan(columns["sigma"]).all():
-        del columns["sigma"]
-    return columns, names if any(names) else [], lines
+    for role in _POSITIVE:
+        if role in columns and np.isnan(columns[role]).all():
+            del columns[role]
+    return columns, {role: cells for role, cells in texts.items() if any(cells)}, lines
 
 
-def _find_columns(table: Table) -> tuple[dict[str, int], int | None]:
-    """Where the coordinates and sigma stand, and where the names do. Other columns are notes."""
+def _find_columns(table: Table, axes: tuple[str, ...]) -> tuple[dict[str, int], dict[str, int]]:
+    """Where the columns of numbers stand, and those of words. Other columns are notes."""
     roles = [column_role(heading) for heading in table.header]
-    if not any(axis in roles for axis in _XYZ):
+    on_globe = any(axis in axes and axis in roles for axis in _GLOBE)
+    places = axes if on_globe else _XYZ
+    if not any(axis in roles for axis in places):
         found = f"its header is {', '.join(table.header[:12])}" if roles else "it has no header"
+        wanted = "lon or lat" if "lon" in axes else "x, y or z"
         raise InputError(
-            f"{table.path} has no column x, y or z: {found}. "
-            "Name the columns in a first row, such as name,x,y."
+            f"{table.path} has no column {wanted}: {found}. "
+            f"Name the columns in a first row, such as name,{','.join(axes)}."
         )
-    for role in (*_XYZ, "sigma", "name"):
+    for role in (*places, *_POSITIVE, "name", "reads"):
         if roles.count(role) > 1:
             raise InputError(f"{table.path} has two columns for {role}. Remove one.")
     for heading, role in zip(table.header, roles, strict=True):
-        if "sigma" not in roles and sorted(role.rstrip("s")[1:]) == sorted("igma"):
-            raise InputError(
-                f"{table.path}: the column {heading!r} is unknown. {suggest(role, ['sigma'])}"
-            )
-    numeric = {role: roles.index(role) for role in (*_XYZ, "sigma") if role in roles}
+        for meant in {*_POSITIVE, "reads"} - {*roles}:
+            if role[:1] == meant[0] and sorted(role.rstrip("s")) == sorted(meant.rstrip("s")):
+                raise InputError(
+                    f"{table.path}: the column {heading!r} is unknown. Did you mean {meant!r}?"
+                )
+    numeric = {role: roles.index(role) for role in (*places, *_POSITIVE) if role in roles}
     units = {table.units[numeric[axis]].lower() for axis in _XYZ if axis in numeric} - {""}
     if len(units) > 1:
         raise InputError(
             f"{table.path} gives coordinates in {' and '.join(sorted(units))}. "
             "Give them all in the mesh's unit."
         )
-    return numeric, next((roles.index(role) for role in _NAMES if role in roles), None)
+    worded = {"name": next((role for role in _NAMES if role in roles), "name"), "reads": "reads"}
+    return numeric, {key: roles.index(role) for key, role in worded.items() if role in roles}
 
 
 def _check_column(path: Path, column: str, values: np.ndarray, lines: Sequence[int]) -> None:
     good = np.isfinite(values) & (values.imag == 0)
-    if column == "sigma":
+    if column in _POSITIVE:
         good &= values.real > 0
     if not good.all():
         row = int(np.argmin(good))
         found = "blank" if np.isnan(values[row]) else f"{values[row]:g}"
-        wanted = "a positive number" if column == "sigma" else "a finite, real number"
+        wanted = "a positive number" if column in _POSITIVE else "a finite, real number"
         raise InputError(f"{path}, row {lines[row]}: {column} is {found}. Give {wanted}.")
 
 
 def _in_domain(
     path: Path, columns: dict[str, np.ndarray], axes: tuple[str, ...], lines: Sequence[int]
 ) -> np.ndarray:
-    given = tuple(axis for axis in _XYZ if axis in columns)
+    given = tuple(axis for axis in (*_XYZ, *_GLOBE) if axis in columns)
     # A flat mesh in another plane may be described by its own two coordinates, as x and y.
     taken = given if given == _XYZ[: len(axes)] else axes
     if missing := [axis for axis in taken if axis not in given]:
@@ -143,6 +159,12 @@ def _in_domain(
             "give a column for each."
         )
     points = np.column_stack([columns[axis].real for axis in taken])
+    if "lat" in axes and (beyond := np.abs(points[:, axes.index("lat")]) > 90).any():
+        row = int(np.argmax(beyond))
+        raise InputError(
+            f"{path}, row {lines[row]}: the latitude is {points[row, axes.index('lat')]:g}. "
+            "Give degrees from -90 to 90, and check that lon and lat have not changed places."
+        )
     for axis in sorted(set(given) - set(taken)):
         values = columns[axis].real
         # The slack is for the rounding in coordinates exported from a flat mesh.
@@ -157,17 +179,19 @@ def _in_domain(
     return points
 
 
-def _refuse_repeated_locations(path: Path, points: np.ndarray, lines: Sequence[int]) -> None:
-    order = np.lexsort(points.T)
-    repeats = np.flatnonzero((points[order[1:]] == points[order[:-1]]).all(axis=1))
-    if len(repeats):
-        earliest = repeats[np.argmin(order[repeats + 1])]
-        first, second = order[earliest], order[earliest + 1]
-        place = ", ".join(f"{value:g}" for value in points[first])
-        raise InputError(
-            f"{path}, row {lines[second]}: the location ({place}) is given twice, "
-            f"first in row {lines[first]}. Remove one of the two rows."
-        )
+def _refuse_repeated_locations(
+    path: Path, points: np.ndarray, reads: Sequence[tuple[str, ...]], lines: Sequence[int]
+) -> None:
+    """Two sensors may share a place only if they read different things."""
+    seen: dict[tuple[tuple[float, ...], frozenset[str]], int] = {}
+    for row, (point, line) in enumerate(zip(points.tolist(), lines, strict=True)):
+        key = tuple(point), frozenset(reads[row] if reads else ())
+        if (first := seen.setdefault(key, line)) != line:
+            place = ", ".join(f"{value:g}" for value in point)
+            raise InputError(
+                f"{path}, row {line}: the location ({place}) is given twice, "
+                f"first in row {first}. Remove one of the two rows."
+            )
 
 
 def _refuse_bad_names(path: Path, names: Sequence[str], lines: Sequence[int]) -> None:

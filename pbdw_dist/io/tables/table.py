@@ -1,7 +1,6 @@
 """The one reader of tables: it finds the header under any title, and streams rows as numbers."""
 
 import re
-import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass
@@ -33,11 +32,6 @@ def inert(text: str) -> str:
 def unguarded(text: str) -> str:
     """The text that `inert` was given."""
     return text[1:] if inert(text[1:]) == text else text
-
-
-def fold(name: str) -> str:
-    """A name without the differences that people do not see: case, spacing, composed accents."""
-    return " ".join(unicodedata.normalize("NFKC", unguarded(name)).casefold().split())
 
 
 @dataclass(frozen=True)
