@@ -16,13 +16,16 @@ Row = tuple[np.ndarray, np.ndarray]  # nodes and their weights
 def point_values(space: Discretisation, points: np.ndarray) -> sparse.csr_array:
     """Rows that read the field at each point: exactly one node's value, if it lies on one."""
     domain, shape = space.domain, (len(points), len(space.nodes))
-    nearest = space.node_at(points) if domain else space.tree.query(points)[1]
+    nearest = space.node_at(points) if domain else space.tree.query(space.embedded(points))[1]
     on, off = np.flatnonzero(nearest >= 0), np.flatnonzero(nearest < 0)
     entries = [(np.ones(len(on)), on, nearest[on])]
     if domain and len(off):
         cells, local = domain.locate(points[off])
-        if (cells < 0).any():
-            _refuse(points[off[cells.argmin()]])
+        if len(beside := off[cells < 0]):
+            if not (near := space.near_nodes(points[beside])).all():
+                _refuse(points[beside[near.argmin()]])
+            entries.append((np.ones(len(beside)), beside, space.tree.query(points[beside])[1]))
+            off, local, cells = off[cells >= 0], local[cells >= 0], cells[cells >= 0]
         if space.owners is not None:
             entries.append((np.ones(len(off)), off, space.owners[cells]))
         else:
@@ -52,6 +55,8 @@ def gaussian_means(space: Discretisation, points: np.ndarray, width: float) -> s
 
 def _cells(space: Discretisation, point: np.ndarray, width: float) -> Row:
     assert space.domain is not None
+    if space.reach is not None and space.domain.locate(point[None])[0][0] < 0:
+        return _nodes(space, point, width)
     if width > 1e-9 * space.domain.diameter:  # any narrower is a point, to nine digits
         nodes, weights = gaussian_loads(space.domain, point, width)
         if len(nodes):
@@ -63,10 +68,11 @@ def _cells(space: Discretisation, point: np.ndarray, width: float) -> Row:
 
 def _nodes(space: Discretisation, point: np.ndarray, width: float) -> Row:
     """Weights are relative to the nearest node's, so that a narrow sensor cannot underflow."""
+    point = space.embedded(point[None])[0]
     distance, nearest = space.tree.query(point)
     within = space.tree.query_ball_point(point, np.hypot(distance, REACH * width))
     nodes = np.union1d(np.array(within, dtype=int), [nearest])
-    squares = np.square(space.nodes[nodes] - point).sum(axis=1)
+    squares = np.square(space.tree.data[nodes] - point).sum(axis=1)
     exponents = (squares.min() - squares) / width / width / 2
     return nodes, space.node_volumes[nodes] * np.exp(exponents)
 

@@ -7,38 +7,68 @@ from scipy import sparse
 
 from pbdw_dist.errors import InputError
 from pbdw_dist.io.meshes.mesh import Mesh
+from pbdw_dist.method.quantities import Quantity
 from pbdw_dist.space.assembly import assemble
 from pbdw_dist.space.cells import Cells
 from pbdw_dist.space.celltypes import element_of
 from pbdw_dist.space.cleaning import blocks_of, first_at_same_place, sound
 from pbdw_dist.space.domain import Domain
 from pbdw_dist.space.faces import areas, faces_of
+from pbdw_dist.space.geographic import geographic_space
+from pbdw_dist.space.holes import differences, rim_of, split_cells
 from pbdw_dist.space.space import Space
 
 _FLAT = 1e-6  # a side this short beside the longest is rounding, as in single precision
 _KEY = "problem.mesh"
 
 
-def space_from_mesh(mesh: Mesh, at: str = "points", components: int = 1) -> Space:
-    """The space of fields that have a value at each of the mesh's points, or in each cell."""
+def space_from_mesh(
+    mesh: Mesh,
+    at: str = "points",
+    components: int = 1,
+    present: np.ndarray | None = None,
+    named: tuple[Quantity, ...] = (),
+) -> Space:
+    """The space of fields that have a value at each of the mesh's points, or in each cell.
+
+    `present` masks the points or cells that have values. The others are outside the domain.
+    """
     if at == "cells" and not mesh.cell_count:
         raise InputError("Cell data needs a mesh with cells, and this one has only points.", _KEY)
+    if present is None:
+        present = np.ones(len(mesh.points) if at == "points" else mesh.cell_count, dtype=bool)
+    if at == "points" and mesh.grid and mesh.grid.geographic and present.any():
+        return geographic_space(mesh, components, present, named)
     used = _used_rows(mesh)
     columns = _columns(mesh, used)
     points = np.ascontiguousarray(mesh.points[:, columns], dtype=float)
     blocks, cell_rows = blocks_of(mesh, points)
-    first = first_at_same_place(points, used, blocks)
-    blocks, cell_row = _sound_blocks(blocks, cell_rows, first)
+    if mesh.grid and mesh.grid.rectilinear and blocks:  # which has nothing to clean
+        first, cell_row = np.arange(len(points)), np.concatenate(cell_rows)
+    else:
+        first = first_at_same_place(points, used, blocks)
+        if at == "points":
+            first = _first_present(first, present)
+        blocks, cell_row = _sound_blocks(blocks, cell_rows, first)
+    if at == "cells":
+        blocks, cell_row = _present_cells(blocks, present[cell_row]), cell_row[present[cell_row]]
 
-    kept = np.zeros(len(points), dtype=bool)
-    for nodes in [block.nodes for block in blocks] or [first]:
-        kept[nodes] = True
-    rows = np.flatnonzero(kept)
-    node_of = _numbering(rows, len(points))[first]
+    known = present if at == "points" else np.ones(len(points), dtype=bool)
+    meshed = np.zeros(len(points), dtype=bool)
+    for nodes in [block.nodes for block in blocks] if mesh.cell_count else [first]:
+        meshed[nodes] = True
+    rows = np.flatnonzero(meshed & known)
+    if len(rows) < 2 and not present.all():
+        raise InputError(
+            "Fewer than two places have a value in every snapshot. Check `field` and `missing`.",
+            "problem.snapshots",
+        )
+    node_of = np.where(known, _numbering(rows, len(points))[first], -1)
     nodes = points[rows]
     length = float(np.ptp(nodes, axis=0).max())
-    cells = tuple(Cells(block.element, nodes, node_of[block.nodes]) for block in blocks)
-    domain, owners = Domain(nodes, cells) if cells else None, None
+    whole, partial = split_cells(blocks, known)
+    cells = tuple(Cells(block.element, nodes, node_of[block.nodes]) for block in whole)
+    domain, owners, reach = Domain(nodes, cells) if cells else None, None, None
 
     if domain is None:
         mass, stiffness = sparse.eye_array(len(nodes), format="csr") / len(nodes), None
@@ -48,6 +78,10 @@ def space_from_mesh(mesh: Mesh, at: str = "points", components: int = 1) -> Spac
         rows, owners = np.unique(cell_row, return_inverse=True)
         node_of = _numbering(rows, mesh.cell_count)
         nodes, mass, stiffness = _finite_volumes(domain, owners)
+    if partial:
+        rim = rim_of(partial, node_of, len(nodes))
+        mass = rim.mass + mass if domain else rim.mass
+        stiffness, reach = rim.stiffness + stiffness if domain else rim.stiffness, rim.reach
     return Space(
         nodes=nodes,
         axes=tuple("xyz"[column] for column in columns),
@@ -62,7 +96,24 @@ def space_from_mesh(mesh: Mesh, at: str = "points", components: int = 1) -> Spac
         mesh=mesh,
         rows=rows,
         node_of=node_of,
+        named=named,
+        holes=points[meshed & ~known] if (meshed & ~known).any() else None,
+        reach=reach,
     )
+
+
+def _first_present(first: np.ndarray, present: np.ndarray) -> np.ndarray:
+    """Of several rows at one place, let one that has values stand for all."""
+    chosen, rows = first.copy(), np.flatnonzero(present)
+    places, where = np.unique(first[rows], return_index=True)
+    chosen[places] = rows[where]
+    return chosen[first]
+
+
+def _present_cells(blocks: list[Cells], keep: np.ndarray) -> list[Cells]:
+    masks = np.split(keep, np.cumsum([len(block) for block in blocks])[:-1])
+    kept = (replace(b, nodes=b.nodes[mask]) for b, mask in zip(blocks, masks, strict=True))
+    return list(filter(len, kept))
 
 
 def _used_rows(mesh: Mesh) -> np.ndarray:
@@ -139,9 +190,7 @@ def _finite_volumes(
     distances = np.linalg.norm(centroids[i] - centroids[j], axis=1)
     apart = distances > 0  # the pieces of one polygon are not
     conductances = areas(domain, faces.corners[faces.pairs[apart, 0]]) / distances[apart]
-    links = sparse.csr_array((conductances, (i[apart], j[apart])), shape=(len(volumes),) * 2)
-    links += links.T
-    stiffness = sparse.diags_array(links.sum(axis=1), format="csr") - links
+    stiffness = differences(i[apart], j[apart], conductances, len(volumes))
     return centroids, sparse.diags_array(volumes, format="csr"), stiffness
 
 

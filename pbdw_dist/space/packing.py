@@ -3,10 +3,12 @@
 import json
 from collections.abc import Mapping
 from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from pbdw_dist.io.meshes.grid import AXES, Coordinate, Grid
 from pbdw_dist.io.meshes.mesh import Mesh
 from pbdw_dist.method.quantities import Quantity
 from pbdw_dist.space.cells import Cells
@@ -21,13 +23,19 @@ _CSR = ("data", "indices", "indptr", "shape")
 
 def pack(space: Discretisation) -> dict[str, np.ndarray]:
     arrays = {name: np.asarray(getattr(space, name)) for name in _PLAIN}
-    arrays["axes"] = np.array(["xyz".index(axis) for axis in space.axes])
+    arrays["axes"] = np.array([AXES.index(axis) for axis in space.axes])
     for name in _MATRICES:
         if (matrix := getattr(space, name)) is not None:
             arrays |= {f"{name}_{part}": np.asarray(getattr(matrix, part)) for part in _CSR}
     if space.named:
-        text = json.dumps([asdict(each) for each in space.named])
-        arrays["named"] = np.frombuffer(text.encode(), np.uint8)
+        arrays["named"] = _encoded([asdict(each) for each in space.named])
+    for name in ("holes", "reach"):
+        if (array := getattr(space, name)) is not None:
+            arrays[name] = array
+    if grid := space.mesh.grid:
+        described = [[c.name, c.axis, c.dimensions, dict(c.attributes)] for c in grid.coordinates]
+        arrays["grid"] = _encoded([grid.dimensions, grid.shape, described])
+        arrays |= {f"grid_{n}": each.values.ravel() for n, each in enumerate(grid.coordinates)}
     arrays["mesh_points"] = space.mesh.points
     for number, (kind, cells) in enumerate(space.mesh.cells):
         arrays[f"mesh_cells_{number}_{kind}"] = cells
@@ -45,7 +53,7 @@ def unpack(stored: Mapping[str, np.ndarray]) -> Discretisation:
     arrays = {name: np.asarray(stored[name]) for name in stored}
     return Discretisation(
         nodes=arrays["nodes"],
-        axes=tuple("xyz"[axis] for axis in arrays["axes"]),
+        axes=tuple(AXES[axis] for axis in arrays["axes"]),
         components=int(arrays["components"].item()),
         length=float(arrays["length"].item()),
         scalar_mass=_matrix(arrays, "scalar_mass"),
@@ -58,7 +66,13 @@ def unpack(stored: Mapping[str, np.ndarray]) -> Discretisation:
         rows=arrays["rows"],
         node_of=arrays["node_of"],
         named=_named(arrays),
+        holes=arrays.get("holes"),
+        reach=arrays.get("reach"),
     )
+
+
+def _encoded(value: Any) -> np.ndarray:
+    return np.frombuffer(json.dumps(value).encode(), np.uint8)
 
 
 def _named(arrays: dict[str, np.ndarray]) -> tuple[Quantity, ...]:
@@ -87,4 +101,13 @@ def _mesh(arrays: dict[str, np.ndarray]) -> Mesh:
     names = [name for name in arrays if name.startswith("mesh_cells_")]
     names.sort(key=lambda name: int(name.split("_")[2]))
     cells = tuple((name.split("_", 3)[3], arrays[name]) for name in names)
-    return Mesh(arrays["mesh_points"], cells)
+    return Mesh(arrays["mesh_points"], cells, grid=_grid(arrays) if "grid" in arrays else None)
+
+
+def _grid(arrays: dict[str, np.ndarray]) -> Grid:
+    dimensions, shape, described = json.loads(arrays["grid"].tobytes())
+    coordinates = []
+    for number, (name, axis, over, attributes) in enumerate(described):
+        values = arrays[f"grid_{number}"].reshape([shape[dimensions.index(d)] for d in over])
+        coordinates.append(Coordinate(name, axis, tuple(over), values, attributes))
+    return Grid(tuple(dimensions), tuple(shape), tuple(coordinates))

@@ -105,11 +105,13 @@ class Space(Discretisation):
         inside = abs(points).max(axis=1) < _FARTHEST
         finite = points[inside]
         if self.domain is None:
-            inside[inside] = self._among_nodes(finite)
+            inside[inside] = self.near_nodes(finite)
         else:
             found = self.node_at(finite) >= 0
             if not found.all():
                 found[~found] = self.domain.locate(finite[~found])[0] >= 0
+            if self.reach is not None:
+                found[~found] = self.near_nodes(finite[~found])
             inside[inside] = found
         return inside
 
@@ -122,32 +124,29 @@ class Space(Discretisation):
             return self.domain.sample(uniform)
         return self.nodes[pick(np.cumsum(self.node_volumes), uniform[:, 0])]
 
+    @property
+    def _dimension(self) -> int:
+        return self.domain.dimension if self.domain else len(self.axes)
+
     @cached_property
     def _scalar_gram(self) -> sparse.csr_array:
-        if self.domain is None or self.scalar_stiffness is None:
+        if self.scalar_stiffness is None:
             return self.scalar_mass
         product = self.scalar_mass + self.length**2 * self.scalar_stiffness
-        return product / self.length**self.domain.dimension
+        return product / self.length**self._dimension
 
     @cached_property
     def _riesz(self) -> Solve:
         if self.constraint is not None:
             return riesz_map(self.gram, np.repeat(self.pinned, self.components), self.constraint)
-        solid = self.domain is not None and self.domain.dimension == 3
-        iterate = solid and len(self.nodes) > _LARGEST_FACTORISED_SOLID
+        iterate = self.has_gradient and self._dimension == 3
+        iterate &= len(self.nodes) > _LARGEST_FACTORISED_SOLID
         return riesz_map(self._scalar_gram, self.pinned, nodes=self.nodes if iterate else None)
 
     def _per_component(self, matrix: sparse.csr_array) -> sparse.csr_array:
         if self.components == 1:
             return matrix
         return sparse.kron(matrix, sparse.eye_array(self.components), format="csr")
-
-    def _among_nodes(self, points: np.ndarray) -> np.ndarray:
-        """Whether each point is no further from its nearest node than that node's neighbours."""
-        distances, nearest = self.tree.query(points)
-        rank = min(self.nodes.shape[1] + 1, len(self.nodes))
-        spacing, _ = self.tree.query(self.nodes[nearest], k=[rank])
-        return distances <= spacing[:, 0]
 
     def _checked(self, points: np.ndarray) -> np.ndarray:
         points = np.ascontiguousarray(points, dtype=float)

@@ -11,6 +11,7 @@ from pbdw_dist.io.meshes import xdmf
 from pbdw_dist.io.meshes.connectivity import read_connectivity
 from pbdw_dist.io.meshes.coordinates import check_coordinates, read_coordinates
 from pbdw_dist.io.meshes.formats import mesh_formats, read_with_meshio
+from pbdw_dist.io.meshes.grid import Grid
 
 _DIMENSIONS = (("vertex",), ("line", "curve"), ("triangle", "quad", "polygon"))
 
@@ -31,6 +32,8 @@ class Mesh:
     """Each point's number in its file, if the format numbers its nodes."""
     cell_tags: np.ndarray | None = None
     """Likewise for the cells, in the order of `cells`."""
+    grid: Grid | None = None
+    """The dimensions and coordinates of a file that keeps its points as an array."""
 
     @property
     def cell_count(self) -> int:
