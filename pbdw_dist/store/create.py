@@ -4,6 +4,7 @@ import platform
 import subprocess
 from dataclasses import asdict
 from datetime import UTC, datetime
+from functools import partial
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -33,8 +34,9 @@ def copy_inputs(files: Files, folder: str, loaded: LoadedStudy) -> None:
     cache.put(sites_entry(sensors.file, sensors.candidates), loaded.sites.lists)
     if loaded.fields.supplied:
         cache.put(SPACE, loaded.fields.space().to_arrays())
-        for parameters, field in loaded.fields.supplied():
-            cache.ensure(snapshot_entry(parameters), np.ndarray, field.copy)
+        for parameters in loaded.plan.snapshots:
+            read = partial(loaded.fields.supplied, parameters)
+            cache.ensure(snapshot_entry(parameters), np.ndarray, read)
 
 
 def create_study(files: Files, folder: str, loaded: LoadedStudy) -> None:

@@ -1,81 +1,59 @@
 """Studies on the user's own mesh and snapshots: `kind = "data"`."""
 
-import hashlib
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Annotated, Any
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
-from pydantic import Field
 
 from pbdw_dist.errors import InputError
-from pbdw_dist.io.meshes.mesh import Mesh, read_mesh, read_points
-from pbdw_dist.io.snapshots.sequence import Snapshots, open_snapshots
+from pbdw_dist.io.remarks import listening, remark
+from pbdw_dist.io.snapshots.parameters import read_parameters
 from pbdw_dist.method.background import numerical_rank
-from pbdw_dist.method.streams import Stream, shuffled
+from pbdw_dist.method.quantities import scales, unnamed
 from pbdw_dist.space.meshspace import space_from_mesh
 from pbdw_dist.space.space import Space
-from pbdw_dist.study import limits
+from pbdw_dist.study.data_files import DataKeys, TruthKeys, open_data
 from pbdw_dist.study.folder import InputFolder, about
+from pbdw_dist.study.identity import digest
 from pbdw_dist.study.model import Parameters, ProblemChoice
-from pbdw_dist.study.schema import BackgroundKeys, Keys, WholeAxis, validate
+from pbdw_dist.study.schema import BackgroundKeys, validate
+from pbdw_dist.study.selection import SnapshotSelection, stride_of, timeline_of
 from pbdw_dist.study.source import FieldSource
-
-# A first look at the spectrum reads at most this many values, from random nodes.
-SKETCH_VALUES = 10_000_000
-Selection = WholeAxis[Annotated[int, Field(ge=0)]] | None
-
-
-class DataKeys(Keys):
-    mesh: str | None = None
-    points: str | None = None
-    connectivity: str | None = None
-    snapshots: str
-    field: str | None = None
-    select: Selection = None
-
-
-class TruthKeys(Keys):
-    snapshots: str | None = None
-    field: str | None = None
-    select: Selection = None
-
-
-@dataclass(frozen=True)
-class SnapshotSelection:
-    """Some snapshots of one file or glob. `parameter` is their name in the study."""
-
-    parameter: str
-    snapshots: Snapshots
-    indices: list[int]
-    key: str
-
-    def fields(self, space: Space) -> Iterator[tuple[Parameters, np.ndarray]]:
-        for index in self.indices:
-            with about(self.key):
-                yield {self.parameter: float(index)}, self.snapshots[index][space.rows].ravel()
-
-    @property
-    def lists(self) -> dict[str, list[float]]:
-        return {self.parameter: [float(index) for index in self.indices]}
+from pbdw_dist.study.survey import survey
 
 
 def data_source(problem: dict[str, Any], truth: dict[str, Any], folder: InputFolder) -> FieldSource:
     keys, truth_keys = validate(DataKeys, problem, "problem"), validate(TruthKeys, truth, "truth")
-    mesh = _mesh(keys, folder)
-    train, test = _split(keys, truth_keys, mesh, folder)
+    with listening() as remarks:
+        source = _source(keys, truth_keys, folder)
+    return replace(source, remarks=tuple(remarks))
+
+
+def _source(keys: DataKeys, truth: TruthKeys, folder: InputFolder) -> FieldSource:
+    mesh, train, test = open_data(keys, truth, folder)
+    stride = stride_of(train) if keys.ordered else 1
+    parameters = _parameters(keys, truth, train, test, folder)
     with about("problem.mesh"):
         space = space_from_mesh(mesh, train.snapshots.at, train.snapshots.components)
-    contents, overlap, sketch = _read_once(space, train, test)
+    found = survey(space, train, test, test.preceding(stride) if keys.ordered else [])
+    if found.quantities != unnamed(space.components, space.axes):
+        space = replace(space, named=found.quantities)
+    if keys.ordered is None and any(each.has_times for each in train.snapshots.fields):
+        remark(
+            "The snapshots carry times, and a truth whose neighbours in time are training "
+            "snapshots flatters the errors. Set problem.ordered = true to test on a later "
+            "stretch, or false if they are no series in time."
+        )
     precision = train.snapshots.precision
-    rank = numerical_rank(sketch, precision)
-    if rank == 0 and len(sketch) == space.gram.shape[0]:
+    rank = numerical_rank(found.sketch, precision)
+    is_whole = len(found.sketch) == len(space.nodes) * space.components
+    if rank == 0 and is_whole:
         raise InputError("Every training snapshot is zero. Check `field`.", "problem.snapshots")
 
     def training(background: BackgroundKeys, N: int) -> dict[str, list[float]]:
         if background.method != "pod":
             raise InputError("Snapshots from files allow only 'pod'.", "background.method")
-        most = rank if len(sketch) == space.gram.shape[0] else len(train.indices)
+        most = rank if is_whole else len(train.indices)
         if most < N:
             raise InputError(
                 f"N = {N} is above the rank of the {len(train.indices)} training snapshots, which "
@@ -84,101 +62,79 @@ def data_source(problem: dict[str, Any], truth: dict[str, Any], folder: InputFol
             )
         return train.lists
 
-    def supplied() -> Iterator[tuple[Parameters, np.ndarray]]:
-        yield from train.fields(space)
-        yield from test.fields(space)
+    def supplied(parameters: Parameters) -> np.ndarray:
+        chosen = train if train.counter in parameters else test
+        with about(chosen.key), listening():  # what there is to say was said on loading
+            field = chosen.snapshots[int(parameters[chosen.counter])][space.rows]
+        return (field / scales(space.quantities)).ravel()
 
     defaults = {
-        "sweep.N": _sizes_from(sketch, rank),
+        "sweep.N": _sizes_from(found.sketch, rank),
         "sweep.update": ["none", "imq", "matern(norm=native)"],
         "sweep.rules": ["loo", "best"],
     }
     choice = ProblemChoice(
-        kind="data", settings={"contents": contents}, precision=precision, overlap=overlap
+        kind="data",
+        settings={"contents": found.contents} | _naming(keys, space, train),
+        precision=precision,
+        overlap=found.overlap,
+        timeline=timeline_of(train, test, stride) if keys.ordered else None,
+        fields=train.snapshots.names if len(found.quantities) > 1 else [],
+        parameters=parameters,
     )
     return FieldSource(choice, test.lists, defaults, training, lambda: space, supplied)
 
 
-def _mesh(keys: DataKeys, folder: InputFolder) -> Mesh:
-    with about("problem.mesh" if keys.points is None else "problem.points"):
-        if keys.mesh and keys.points is keys.connectivity is None:
-            mesh = read_mesh(folder.file(keys.mesh))
-        elif keys.points and keys.mesh is None:
-            cells = folder.file(keys.connectivity) if keys.connectivity else None
-            mesh = read_points(folder.file(keys.points), cells)
-        else:
-            raise InputError("Give either `mesh`, or `points` with or without `connectivity`.")
-        limits.at_most(len(mesh.points), limits.UNKNOWNS, "nodes")
-    return mesh
+def _naming(keys: DataKeys, space: Space, train: SnapshotSelection) -> dict[str, str]:
+    """The names' part in the id. In format 1, a lone field's name in its file has none."""
+    first, usual = space.quantities[0], unnamed(space.components, space.axes)[0]
+    is_plain = len(space.quantities) == 1 and first.components == usual.components
+    if is_plain and (keys.mesh or keys.points) and not isinstance(keys.snapshots, dict):
+        return {}
+    # The scales follow from the contents, and from how many of those train.
+    names = [(each.name, each.components, each.unit) for each in space.quantities]
+    return {"names": digest(names, len(train.indices))}
 
 
-def _split(
-    keys: DataKeys, truth: TruthKeys, mesh: Mesh, folder: InputFolder
-) -> tuple[SnapshotSelection, SnapshotSelection]:
-    """The training snapshots and the truths. Unless told otherwise, they do not overlap."""
-    with about("problem.snapshots"):
-        first = open_snapshots(folder.file(keys.snapshots), mesh, keys.field)
-    train = _selected(keys.select, first, "problem.select")
-    if truth.snapshots or truth.field:
-        with about("truth.snapshots"):
-            path = folder.file(truth.snapshots or keys.snapshots)
-            second = open_snapshots(path, mesh, truth.field or keys.field)
-            if (second.at, second.components) != (first.at, first.components):
-                raise InputError(
-                    f"The truths have {second.components} components on {second.at}, but the "
-                    f"snapshots have {first.components} on {first.at}. Give fields of one kind."
-                )
-        indices = _selected(truth.select, second, "truth.select")
-        test = SnapshotSelection("test_snapshot", second, indices, "truth.snapshots")
-    else:
-        held = _selected(truth.select, first, "truth.select") if truth.select else train[4::5]
-        if not (truth.select and keys.select):
-            train = sorted(set(train) - set(held))
-        if not held or not train:
-            raise InputError(
-                "There are too few snapshots to hold every fifth out as a truth and train on the "
-                "rest. Give [truth] its own `snapshots` or `select`.",
-                "truth.select",
-            )
-        test = SnapshotSelection("snapshot", first, held, "problem.snapshots")
-    limits.at_most(len(train), limits.TRAINING, "training snapshots", "problem.select")
-    return SnapshotSelection("snapshot", first, train, "problem.snapshots"), test
+def _parameters(
+    keys: DataKeys,
+    truth: TruthKeys,
+    train: SnapshotSelection,
+    test: SnapshotSelection,
+    folder: InputFolder,
+) -> dict[str, dict[str, list[float]]]:
+    def read(text: str, chosen: SnapshotSelection, key: str) -> dict[str, list[float]]:
+        first = chosen.snapshots.fields[0]
+        with about(key):
+            return read_parameters(folder.file(text), first.starts, len(first), first.files)
 
-
-def _selected(select: list[int] | None, snapshots: Snapshots, key: str) -> list[int]:
-    if select and max(select) >= len(snapshots):
+    if truth.parameters and not (keys.parameters and test.counter != train.counter):
         raise InputError(
-            f"There is no snapshot {max(select)}: they count from 0 to {len(snapshots) - 1}.", key
+            "This key is for truths with their own `snapshots`, beside problem.parameters. "
+            "Give the snapshots' parameters under [problem].",
+            "truth.parameters",
         )
-    return select or list(range(len(snapshots)))
-
-
-def _read_once(
-    space: Space, train: SnapshotSelection, test: SnapshotSelection
-) -> tuple[str, bool, np.ndarray]:
-    """Check every value, and give the contents' digest, whether a truth is also a training
-    snapshot, and a sketch (row, training snapshot)."""
-    contents = hashlib.sha256(space.at.encode())
-    for array in (space.mesh.points, *(cells for _, cells in space.mesh.cells)):
-        contents.update(repr(array.shape).encode() + np.ascontiguousarray(array, float).tobytes())
-    rows = shuffled(space.gram.shape[0], Stream.SKETCH)[: SKETCH_VALUES // len(train.indices)]
-    sketch, trained, overlap = [], set(), False
-    for chosen in (train, test):
-        for parameters, field in chosen.fields(space):
-            mark = hashlib.sha256(field.tobytes()).digest()
-            contents.update(repr(parameters).encode() + mark)
-            if chosen is train:
-                sketch.append(field[rows])
-                trained.add(mark)
-            elif field.any():
-                overlap |= mark in trained
-            else:
-                raise InputError(
-                    f"{chosen.snapshots.where(int(parameters[chosen.parameter]))} is zero "
-                    "everywhere, so it has no relative error. Leave it out with `select`.",
-                    "truth.select",
-                )
-    return contents.hexdigest()[:32], overlap, np.array(sketch).T
+    if not keys.parameters:
+        return {}
+    known = read(keys.parameters, train, "problem.parameters")
+    if test.counter == train.counter:
+        return {train.counter: known}
+    if not truth.parameters and not truth.snapshots and len(test.snapshots) == len(train.snapshots):
+        return {train.counter: known, test.counter: known}  # another field of the same files
+    if not truth.parameters:
+        raise InputError(
+            "The truths come from other files, so they need their own parameters. Name a file of "
+            "them here, or remove problem.parameters.",
+            "truth.parameters",
+        )
+    own = read(truth.parameters, test, "truth.parameters")
+    if own.keys() != known.keys():
+        raise InputError(
+            f"The truths have the parameters {', '.join(own)}, but the snapshots have "
+            f"{', '.join(known)}. Give both the same columns.",
+            "truth.parameters",
+        )
+    return {train.counter: known, test.counter: {name: own[name] for name in known}}
 
 
 def _sizes_from(sketch: np.ndarray, rank: int) -> list[int]:

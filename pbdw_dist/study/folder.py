@@ -16,7 +16,8 @@ def about(key: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(str(error), error.key or key) from None
+        error.key = error.key or key
+        raise
 
 
 @dataclass(frozen=True)

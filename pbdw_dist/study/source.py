@@ -1,6 +1,6 @@
 """Where a study's fields come from: a problem that solves for them, or the user's files."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,8 +16,9 @@ class FieldSource:
     """The resolved [problem] and [truth] tables.
 
     `defaults` are by dotted key. `training` gives the training parameters for the study's
-    background and largest N, or refuses them. `supplied` yields fields that no worker could solve
-    for, and is None if there are none.
+    background and largest N, or refuses them. `supplied` gives any field of the user's files,
+    divided by its scale, and is None for a problem that solves for them. `remarks` has what the
+    readers guessed or left out.
     """
 
     problem: ProblemChoice
@@ -25,4 +26,5 @@ class FieldSource:
     defaults: Mapping[str, Any]
     training: Callable[[BackgroundKeys, int], dict[str, list[float]]]
     space: Callable[[], Space]
-    supplied: Callable[[], Iterator[tuple[Parameters, np.ndarray]]] | None = None
+    supplied: Callable[[Parameters], np.ndarray] | None = None
+    remarks: tuple[str, ...] = ()

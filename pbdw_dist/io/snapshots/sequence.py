@@ -1,8 +1,9 @@
 """Open users' snapshots in any format, and check each one as it is read."""
 
 from bisect import bisect_right
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
 from itertools import accumulate
 from pathlib import Path
@@ -21,6 +22,7 @@ from pbdw_dist.io.snapshots.array_stacks import array_stacks
 from pbdw_dist.io.snapshots.mesh_stacks import mesh_stacks
 from pbdw_dist.io.snapshots.rounding import relative_rounding
 from pbdw_dist.io.snapshots.series import series_files
+from pbdw_dist.io.snapshots.spool import Spool
 from pbdw_dist.io.snapshots.stacks import Stack
 
 
@@ -37,27 +39,39 @@ class Snapshots:
     """A sequence of (row, component) arrays, float64 or complex128, read one at a time.
 
     `at` says whether the rows are the mesh's "points" or its "cells", in the order of `Mesh.cells`.
+    The snapshots are numbered through all runs, and `starts` has the first of each.
     """
 
-    def __init__(self, parts: list[_Part], used: np.ndarray | None) -> None:
-        self._parts = parts
-        self._starts = [0, *accumulate(part.count for part in parts)]
-        first = parts[0].open()
+    def __init__(self, runs: Iterable[list[_Part]], used: np.ndarray | None) -> None:
+        self._parts: list[_Part] = []
+        self._firsts = [0]
+        self.starts: list[int] = []
+        self._spool = Spool()
+        self._seen: dict[int, Stack] = {}
+        for parts in runs:
+            self.starts.append(len(self))
+            self._parts += parts
+            self._firsts = [0, *accumulate(part.count for part in self._parts)]
+            self._keep_first_file(parts)
+        first = self._about(0)
         self.at: str = first.at
         self.components = first.components
         self.is_complex = first.dtype.kind == "c"
-        self.field = first.field
+        self.field, self.unit, self.component_names = first.field, first.unit, first.component_names
+        self.has_times, self.in_seconds = self.time(0) is not None, first.in_seconds
         self._used = used if first.at == "points" else None
 
     def __len__(self) -> int:
-        return self._starts[-1]
+        return self._firsts[-1]
 
     def __iter__(self) -> Iterator[np.ndarray]:
         return (self[i] for i in range(len(self)))
 
     def __getitem__(self, i: int) -> np.ndarray:
-        stack, local, values = self._read(i)
+        values = self._read(i)
         if at := find_marker(self._that_matter(values)):
+            number, local = self._locate(i)
+            stack = self._parts[number].open()
             row = at[0] if self._used is None else int(self._used[at[0]])
             place = f" ({stack.cell(local, row, at[1])})" if stack.cell else ""
             raise InputError(
@@ -71,67 +85,116 @@ class Snapshots:
 
     def where(self, i: int) -> str:
         """The file of snapshot i, and its place in it if the file has several."""
-        part, local = self._locate(i)
-        return part.open().where(local)
+        number, local = self._locate(i)
+        return self._parts[number].open().where(local)
+
+    def time(self, i: int) -> float | None:
+        """The time of snapshot i, if its file says."""
+        number, local = self._locate(i)
+        times = self._about(number).times
+        return None if times is None else float(times[local])
+
+    @property
+    def files(self) -> list[Path]:
+        """Each snapshot's file."""
+        return [part.path for part in self._parts for _ in range(part.count)]
 
     @cached_property
     def precision(self) -> float:
         """The relative rounding of the values as saved, judged by a few snapshots."""
-        read = [self._read(i) for i in sorted({0, len(self) // 2, len(self) - 1})]
+        few = sorted({0, len(self) // 2, len(self) - 1})
         # Pooled, since a first snapshot is often a round constant.
-        values = np.concatenate([self._that_matter(values) for _, _, values in read])
-        return max(relative_rounding(values, s.dtype, s.fewest_digits, s.step) for s, _, _ in read)
+        values = np.concatenate([self._that_matter(self._read(i)) for i in few])
+        stacks = [self._about(self._locate(i)[0]) for i in few]
+        return max(relative_rounding(values, s.dtype, s.fewest_digits, s.step) for s in stacks)
 
-    def _locate(self, i: int) -> tuple[_Part, int]:
+    def _locate(self, i: int) -> tuple[int, int]:
+        """The number of the part that holds snapshot i, and its place in that."""
         i = range(len(self))[i]
-        number = bisect_right(self._starts, i) - 1
-        return self._parts[number], i - self._starts[number]
+        number = bisect_right(self._firsts, i) - 1
+        return number, i - self._firsts[number]
 
-    def _read(self, i: int) -> tuple[Stack, int, np.ndarray]:
-        part, local = self._locate(i)
+    def _about(self, number: int) -> Stack:
+        """What a part's file says of itself, kept without the means to read it."""
+        if number not in self._seen:
+            stack = self._parts[number].open()
+            self._seen[number] = replace(stack, read=np.empty, where=str, cell=None)
+        return self._seen[number]
+
+    def _keep_first_file(self, run: list[_Part]) -> None:
+        """A run's first file was parsed to count its snapshots, which should be the only time."""
+        number, part = len(self._parts) - len(run), run[0]
+        self._about(number)
+        if not is_container(part.path) and (part.count == 1 or _is_table(part.path)):
+            with suppress(InputError):  # only a fault if the snapshot is selected
+                for local in range(part.count):
+                    self._saved(number, local)
+
+    def _saved(self, number: int, local: int) -> np.ndarray:
+        part, i = self._parts[number], self._firsts[number] + local
+        if i in self._spool:
+            return self._spool[i]
         stack = part.open()
+        self._about(number)
         with reading(part.path, "snapshots"):
             saved = stack.read(local)
+        if not is_container(part.path):
+            self._spool[i] = saved
+        return saved
+
+    def _read(self, i: int) -> np.ndarray:
+        number, local = self._locate(i)
+        saved, stack = self._saved(number, local), self._about(number)
         found = _kind(stack.at, saved.shape[1], self.is_complex or np.iscomplexobj(saved))
         expected = _kind(self.at, self.components, self.is_complex)
-        if found != expected or stack.count != part.count:
-            count = f"{stack.count} snapshots of " if stack.count != part.count else ""
+        is_longer = stack.count != self._parts[number].count
+        if stack.unit and self.unit and stack.unit != self.unit:
+            found, expected = f"{found}, in {stack.unit}", f"{expected}, in {self.unit}"
+        if found != expected or is_longer:
+            count = f"{stack.count} snapshots of " if is_longer else ""
             raise InputError(
-                f"{stack.where(local)} has {count}{found}, but {self.where(0)} has {expected}. "
+                f"{self.where(i)} has {count}{found}, but {self.where(0)} has {expected}. "
                 "Save the whole series alike."
             )
-        return stack, local, saved.astype(complex if self.is_complex else float, order="C")
+        return saved.astype(complex if self.is_complex else float, order="C")
 
     def _that_matter(self, values: np.ndarray) -> np.ndarray:
         return values if self._used is None else values[self._used]
 
 
 def open_snapshots(
-    source: Path, mesh: Mesh, field: str | None = None, used: np.ndarray | None = None
+    source: Path | Sequence[Path],
+    mesh: Mesh,
+    field: str | None = None,
+    used: np.ndarray | None = None,
 ) -> Snapshots:
-    """Open a file, a pattern of files or a .pvd.
+    """Open a file, a pattern of files or a .pvd, or one of these for each run.
 
     `used` picks, by mask or by number, the nodes that matter: by default, those in a cell. The
     others may hold anything; what is not finite reads as zero. It has no bearing on cell data.
     """
-    paths = series_files(source)
 
     @lru_cache(maxsize=1)
-    def stacks(path: Path) -> list[Stack]:
+    def stacks(path: Path, in_series: bool) -> list[Stack]:
         with reading(path, "snapshots"):
-            return _open_file(path, mesh, field, in_series=len(paths) > 1)
+            return _open_file(path, mesh, field, in_series)
 
-    def stack(path: Path, number: int) -> Stack:
-        return stacks(path)[number]
+    def stack(path: Path, in_series: bool, number: int) -> Stack:
+        return stacks(path, in_series)[number]
 
-    # Counting the snapshots in a table or a VTU file means parsing it; one each is taken on trust.
-    one_each = [found.count for found in stacks(paths[0])] == [1]
-    parts: list[_Part] = []
-    for path in paths:
-        cheap = is_container(path) or path.suffix.lower() in xdmf.SUFFIXES
-        counts = [1] if one_each and not cheap else [found.count for found in stacks(path)]
-        parts += [_Part(path, n, partial(stack, path, number)) for number, n in enumerate(counts)]
-    return Snapshots(parts, _used_nodes(mesh, used))
+    def parts(paths: list[Path]) -> Iterator[_Part]:
+        # Counting a table's or a VTU file's snapshots means parsing it: one each is taken on trust.
+        series = len(paths) > 1
+        one_each = [found.count for found in stacks(paths[0], series)] == [1]
+        for path in paths:
+            cheap = is_container(path) or path.suffix.lower() in xdmf.SUFFIXES
+            counts = [1] if one_each and not cheap else [s.count for s in stacks(path, series)]
+            yield from (
+                _Part(path, n, partial(stack, path, series, k)) for k, n in enumerate(counts)
+            )
+
+    runs = [source] if isinstance(source, Path) else source
+    return Snapshots((list(parts(series_files(run))) for run in runs), _used_nodes(mesh, used))
 
 
 def _used_nodes(mesh: Mesh, used: np.ndarray | None) -> np.ndarray | None:

@@ -42,6 +42,17 @@ class Stack:
     """What else the file holds that could be a field."""
 
 
+class SeveralFields(InputError):
+    """A file holds these fields, and none was chosen."""
+
+    def __init__(self, path: Path, names: Sequence[str]) -> None:
+        self.names = _grouped(names)
+        listed = ", ".join(map(repr, self.names[:20])) + (", …" if len(self.names) > 20 else "")
+        super().__init__(
+            f"{path} holds several fields: {listed}. Choose one with `field`, or list several."
+        )
+
+
 def choose_field(
     path: Path, field: str | None, names: Collection[str], likely: Sequence[str]
 ) -> list[str]:
@@ -52,9 +63,7 @@ def choose_field(
     if field is None:
         if len(likely) == 1:
             return list(likely)
-        raise InputError(
-            f"{path} holds several fields: {_listed(likely)}. Choose one with `field`."
-        )
+        raise SeveralFields(path, likely)
     wanted = field.strip("/")
     for matches in (
         [name for name in names if name == wanted],
@@ -67,10 +76,9 @@ def choose_field(
     raise InputError(f"{path} has no field {field!r}. {suggest(field, names)}")
 
 
-def _listed(names: Sequence[str]) -> str:
+def _grouped(names: Sequence[str]) -> list[str]:
     """The names, with a long numbered series as the one pattern that chooses it."""
     groups: dict[str, list[str]] = {}
     for name in names:
         groups.setdefault(numbering(name), []).append(name)
-    shown = [name for key, alike in groups.items() for name in (alike if len(alike) < 4 else [key])]
-    return ", ".join(map(repr, shown[:20])) + (", …" if len(shown) > 20 else "")
+    return [name for key, alike in groups.items() for name in (alike if len(alike) < 4 else [key])]

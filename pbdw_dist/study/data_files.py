@@ -1,0 +1,164 @@
+"""The keys of `kind = "data"`, and opening the files that they name."""
+
+from collections.abc import Callable
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
+
+from pbdw_dist.errors import InputError
+from pbdw_dist.io.meshes.mesh import Mesh, read_mesh, read_points
+from pbdw_dist.io.snapshots.joined import JoinedSnapshots
+from pbdw_dist.io.snapshots.sequence import Snapshots, open_snapshots
+from pbdw_dist.io.snapshots.stacks import SeveralFields
+from pbdw_dist.study import limits
+from pbdw_dist.study.folder import InputFolder, about
+from pbdw_dist.study.ranges import distinct
+from pbdw_dist.study.schema import Keys, WholeAxis
+from pbdw_dist.study.selection import SnapshotSelection, default_truths, selected
+
+
+def _texts(given: Any, fix: str) -> list[str]:
+    texts = given if isinstance(given, list) else [given]
+    if not texts or not all(isinstance(text, str) and text.strip() for text in texts):
+        raise InputError(f"{fix}, not {given!r:.60}.")
+    return distinct(texts)
+
+
+def _files(given: Any) -> list[str] | dict[str, list[str]]:
+    fix = 'Give a path, a list with one for each run, or a table like { p = "p.npy", U = "U.npy" }'
+    if isinstance(given, dict) and given:
+        return {name: _texts(given[name], fix) for name in _texts(list(given), fix)}
+    return _texts(given, fix)
+
+
+def _fields(given: Any) -> list[str]:
+    return _texts(given, "Give a field's name, or a list of names")
+
+
+def _unless_absent(parse: Callable[[Any], Any]) -> BeforeValidator:
+    return BeforeValidator(lambda given: None if given in (None, "") else parse(given))
+
+
+Selection = WholeAxis[Annotated[int, Field(ge=0)]] | None
+RunFiles = list[str] | dict[str, list[str]]
+FieldNames = Annotated[list[str] | None, _unless_absent(_fields)]
+
+
+class DataKeys(Keys):
+    mesh: str | None = None
+    points: str | None = None
+    connectivity: str | None = None
+    snapshots: Annotated[RunFiles, BeforeValidator(_files)]
+    field: FieldNames = None
+    select: Selection = None
+    ordered: bool | None = None
+    parameters: str | None = None
+
+
+class TruthKeys(Keys):
+    snapshots: Annotated[RunFiles | None, _unless_absent(_files)] = None
+    field: FieldNames = None
+    select: Selection = None
+    parameters: str | None = None
+
+
+def open_data(
+    keys: DataKeys, truth: TruthKeys, folder: InputFolder
+) -> tuple[Mesh, SnapshotSelection, SnapshotSelection]:
+    """The mesh, the training snapshots and the truths. Unless told to, these do not overlap."""
+    mesh = _mesh(keys, folder)
+    with about("problem.snapshots"):
+        first = _open(keys.snapshots, keys.field, mesh, folder)
+    train = selected(keys.select, first, "problem.select")
+    if truth.snapshots or truth.field:
+        with about("truth.snapshots"):
+            second = _open_truths(keys, truth, first, mesh, folder)
+        indices = selected(truth.select, second, "truth.select")
+        test = SnapshotSelection("test_snapshot", second, indices, "truth.snapshots")
+    else:
+        if truth.select:
+            held = selected(truth.select, first, "truth.select")
+        else:
+            held = default_truths(train, first.starts, bool(keys.ordered))
+        if not (truth.select and keys.select):
+            train = sorted(set(train) - set(held))
+        if not held or not train:
+            raise InputError(
+                "There are too few snapshots to hold a fifth out as truths and train on the "
+                "rest. Give [truth] its own `snapshots` or `select`.",
+                "truth.select",
+            )
+        test = SnapshotSelection("snapshot", first, held, "problem.snapshots")
+    limits.at_most(len(train), limits.TRAINING, "training snapshots", "problem.select")
+    train = sorted(train) if keys.ordered else train
+    return mesh, SnapshotSelection("snapshot", first, train, "problem.snapshots"), test
+
+
+def _mesh(keys: DataKeys, folder: InputFolder) -> Mesh:
+    with about("problem.mesh" if keys.points is None else "problem.points"):
+        if keys.mesh and keys.points is keys.connectivity is None:
+            mesh = read_mesh(folder.file(keys.mesh))
+        elif keys.points and keys.mesh is None:
+            cells = folder.file(keys.connectivity) if keys.connectivity else None
+            mesh = read_points(folder.file(keys.points), cells)
+        else:
+            raise InputError("Give either `mesh`, or `points` with or without `connectivity`.")
+        limits.at_most(len(mesh.points), limits.UNKNOWNS, "nodes")
+    return mesh
+
+
+def _open(
+    files: RunFiles, fields: list[str] | None, mesh: Mesh, folder: InputFolder
+) -> JoinedSnapshots:
+    def one(runs: list[str], field: str | None, name: str | None = None) -> Snapshots:
+        paths = [folder.file(run) for run in runs]
+        try:
+            return open_snapshots(paths, mesh, field)
+        except SeveralFields as several:
+            if name is None or name.lower() not in map(str.lower, several.names):
+                raise
+        return open_snapshots(paths, mesh, name)
+
+    arrays: list[str | None] = [*fields] if fields else [None]
+    if isinstance(files, list):
+        opened = [one(files, field) for field in arrays]
+        if len(opened) > 1 and not all(each.field for each in opened):
+            raise InputError(
+                f"{files[0]} holds one array with no name, not the fields that `field` lists. "
+                'Give a file for each, as in snapshots = { p = "p.npy", U = "U.npy" }.'
+            )
+        return JoinedSnapshots(opened, [None] * len(opened))
+    if len(arrays) not in (1, len(files)):
+        raise InputError(
+            f"`snapshots` names {len(files)} fields, and `field` {len(arrays)}. Give one array's "
+            "name for each file, or leave `field` out."
+        )
+    named = zip(files.items(), arrays * len(files), strict=False)
+    return JoinedSnapshots([one(runs, field, name) for (name, runs), field in named], list(files))
+
+
+def _open_truths(
+    keys: DataKeys, truth: TruthKeys, first: JoinedSnapshots, mesh: Mesh, folder: InputFolder
+) -> JoinedSnapshots:
+    files, fields = truth.snapshots or keys.snapshots, truth.field or keys.field
+    if isinstance(files, dict):
+        if sorted(files) != sorted(first.names):
+            raise InputError(
+                f"The truths have the fields {', '.join(files)}, but the snapshots have "
+                f"{', '.join(first.names) or 'one with no name'}. Name the same in both."
+            )
+        if truth.field and len(truth.field) == len(files):
+            fields = [truth.field[list(files).index(name)] for name in first.names]
+        files = {name: files[name] for name in first.names}
+    elif fields is None and len(first.names) > 1:
+        fields = first.names
+    elif truth.field and sorted(truth.field) == sorted(keys.field or []):
+        fields = keys.field
+    second = _open(files, fields, mesh, folder)
+    kinds = [", ".join(str(f.components) for f in each.fields) for each in (second, first)]
+    if (second.at, kinds[0]) != (first.at, kinds[1]):
+        raise InputError(
+            f"The truths have {kinds[0]} components on {second.at}, but the "
+            f"snapshots have {kinds[1]} on {first.at}. Give fields of one kind."
+        )
+    return second
