@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,7 +7,12 @@ from numpy.testing import assert_array_equal
 from readers.sample_meshes import random_values, square
 
 from pbdw_dist.errors import InputError
+from pbdw_dist.io.meshes.mesh import Mesh
+from pbdw_dist.io.remarks import listening
 from pbdw_dist.io.snapshots.sequence import open_snapshots
+from pbdw_dist.io.snapshots.table_stacks import table_stack
+
+pytestmark = pytest.mark.filterwarnings("ignore:.* taken as ")
 
 MESH = square()
 VALUES = random_values(4, 25)
@@ -83,3 +90,108 @@ def test_a_table_for_another_mesh_is_refused(tmp_path, table, message):
 def test_precision_is_that_of_the_digits(tmp_path, form, precision):
     np.savetxt(tmp_path / "u.csv", np.vstack([np.ones(25), VALUES]), fmt=form)
     assert open_snapshots(tmp_path / "u.csv", MESH).precision / precision == pytest.approx(1, 0.02)
+
+
+def stack_of(path, mesh=MESH, field=None):
+    stack = table_stack(path, mesh, field, in_series=False)
+    return stack, np.array([stack.read(i) for i in range(stack.count)])
+
+
+TAGS = 10 + 3 * np.random.default_rng(2).permutation(25)
+NAMED = pd.DataFrame(VALUES.T).add_prefix("u")
+NUMBERED = {
+    "heading": lambda path, ids: NAMED.assign(**{"Node Number": ids}).iloc[SHUFFLE].to_csv(path),
+    "index": lambda path, ids: NAMED.set_axis(ids).iloc[SHUFFLE].to_csv(path),
+    "text": lambda path, ids: NAMED.assign(id=[f"N{k}" for k in ids]).iloc[SHUFFLE].to_csv(path),
+    "bare": lambda path, ids: np.savetxt(path, np.c_[ids, VALUES.T][SHUFFLE]),
+    "across": lambda path, ids: pd.DataFrame(VALUES, columns=ids).iloc[:, SHUFFLE].to_csv(path),
+    "across, named": lambda path, ids: (
+        pd.DataFrame(VALUES, columns=ids).add_prefix("node").iloc[:, SHUFFLE].to_csv(path)
+    ),
+}
+
+
+@pytest.mark.parametrize("tags", [None, TAGS])
+@pytest.mark.parametrize("layout", NUMBERED)
+def test_node_numbers_outrank_position(tmp_path, layout, tags):
+    NUMBERED[layout](tmp_path / "u.csv", np.arange(1, 26) if tags is None else tags)
+    assert_array_equal(
+        stack_of(tmp_path / "u.csv", replace(MESH, node_tags=tags))[1][..., 0], VALUES
+    )
+
+
+@pytest.mark.parametrize(
+    ("ids", "tags", "message"),
+    [(TAGS + 1, TAGS, "lacks node 10"), (TAGS, None, "has none"), (TAGS // 6, None, "twice")],
+)
+def test_node_numbers_that_do_not_match_are_refused(tmp_path, ids, tags, message):
+    NUMBERED["heading"](tmp_path / "u.csv", ids)
+    with pytest.raises(InputError, match=message):
+        stack_of(tmp_path / "u.csv", replace(MESH, node_tags=tags))
+
+
+@pytest.mark.parametrize("thickness", [1, 1e-2])
+def test_centroids_find_the_cells_that_hold_them(tmp_path, thickness):
+    x, y = np.meshgrid(np.arange(7.0), np.arange(6.0), indexing="ij")
+    y += 0.35 * (-1) ** (x + y)
+    corners = np.arange(42).reshape(7, 6)[:-1, :-1].reshape(-1, 1) + np.array([0, 6, 7, 1])
+    mesh = Mesh(np.c_[x.ravel(), thickness * y.ravel()], (("quad", corners),))
+    a, b = mesh.points[corners], mesh.points[np.roll(corners, -1, axis=1)]
+    cross = (a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0])[..., None]
+    centroids = ((a + b) * cross).sum(axis=1) / (3 * cross.sum(axis=1))
+    table = pd.DataFrame(centroids, columns=["x-coordinate", "y-coordinate"]).assign(T=range(30))
+    table = table.sample(frac=1, random_state=0).assign(cellnumber=range(1, 31))
+    table.to_csv(tmp_path / "u.csv", index=False)
+    stack, values = stack_of(tmp_path / "u.csv", mesh)
+    assert (stack.at, values.ravel().tolist()) == ("cells", list(range(30)))
+    table.assign(**{"x-coordinate": 2 * table["x-coordinate"]}).to_csv(tmp_path / "u.csv")
+    with pytest.raises(InputError, match="not those of the mesh's cells"):
+        stack_of(tmp_path / "u.csv", mesh)
+
+
+@pytest.mark.parametrize("mark", [",", " ", "      "])
+@pytest.mark.parametrize("setting", ["t={}", "t={} s", "t={}, k=2"])
+def test_comsol_exports_keep_their_species_apart(tmp_path, mark, setting):
+    species = ["c1 (mol/m^3)", "c10 (1/(m*s))"]
+    header = ["x", "y", *(f"{name} @ {setting.format(t)}" for t in TIMES for name in species)]
+    columns = np.c_[X, Y, np.stack([VALUES.T, -VALUES.T], axis=-1).reshape(25, -1)][SHUFFLE]
+    above = f"Model:{mark}a b.mph\nNodes:{mark}25\nLength unit:{mark}m\n{mark.join(header)}"
+    np.savetxt(path := tmp_path / "u.txt", columns, delimiter=mark, header=above, comments="% ")
+    stack, values = stack_of(path, field="c10")
+    assert_array_equal(values[..., 0], -VALUES)
+    assert (stack.unit, stack.other_fields) == ("1/(m*s)", ("c1",))
+    assert stack.times == (None if "k" in setting else TIMES)
+    for field, message in [(None, "several fields: 'c1', 'c10'"), ("c1*", "matches several")]:
+        with pytest.raises(InputError, match=message):
+            stack_of(path, field=field)
+
+
+@pytest.mark.parametrize(
+    "headings", [("U[j]", "U[i]"), ("U[j] (m/s)", "U[i] (m/s)"), ("y-U", "x-U"), ("U_y", "U_x")]
+)
+def test_components_are_joined_in_the_order_of_their_axes(tmp_path, headings):
+    table = pd.DataFrame(dict(zip(headings, VALUES, strict=False)) | {"Time (ms)": 500})
+    table.to_csv(tmp_path / "u.csv", index=False)
+    stack, values = stack_of(tmp_path / "u.csv")
+    assert_array_equal(values[0], VALUES[[1, 0]].T)
+    assert (stack.field, stack.times) == ("U", [0.5])
+    assert stack.unit == "m/s" * ("m/s" in headings[0])
+
+
+def test_a_rising_first_column_on_a_line_is_a_node_unless_it_stands_apart(tmp_path):
+    x = np.linspace(0, 1, 12)
+    line = Mesh(x[:, None], (("line", np.c_[0:11, 1:12]),))
+    fields = 300 + np.outer(TIMES, np.cos(x))
+    for saved, at, skipped in [(fields, "points", 0), (np.c_[TIMES, fields[:, 1:]], "cells", 1)]:
+        np.savetxt(tmp_path / "u.csv", saved, delimiter=",")
+        with listening() as heard:
+            stack, values = stack_of(tmp_path / "u.csv", line)
+        assert (stack.at, "first column rises" in heard[0]) == (at, True)
+        assert_array_equal(values[..., 0], saved[:, skipped:])
+
+
+def test_dates_beside_the_rows_are_their_times(tmp_path):
+    days = pd.date_range("1970-01-02", periods=4)
+    pd.DataFrame(VALUES, days).add_prefix("n").to_csv(tmp_path / "u.csv")
+    stack = stack_of(tmp_path / "u.csv")[0]
+    assert (stack.times, stack.in_seconds) == ([86400 * day for day in (1, 2, 3, 4)], True)

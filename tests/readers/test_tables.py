@@ -5,6 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pbdw_dist.errors import InputError
+from pbdw_dist.io.tables.bulk import read_numbers
 from pbdw_dist.io.tables.numerals import Notation
 from pbdw_dist.io.tables.table import inert, open_table, unguarded
 
@@ -98,3 +99,47 @@ def test_text_that_a_spreadsheet_would_run_is_guarded_and_read_back(text):
 @pytest.mark.parametrize("text", ["", "s1", "-1.5", "+2e-3", "'s", "a=b"])
 def test_harmless_text_is_left_alone(text):
     assert inert(text) == unguarded(text) == text
+
+
+ODD_CELLS = [
+    "",
+    "-0.0",
+    "+5",
+    "NaN",
+    "1-2",
+    "1.2.3",
+    "4 m",
+    "1D3",
+    "1e",
+    "#N/A",
+    '"2"',
+    "1,5",
+    "2j",
+]
+
+
+@settings(derandomize=True, database=None, max_examples=150, deadline=None)
+@given(
+    st.lists(st.one_of(st.floats().map(repr), st.sampled_from(ODD_CELLS)), min_size=3, max_size=3),
+    st.sampled_from([",", ", ", ";", "\t", "  "]),
+    st.sampled_from(["", "\n", ",", "\n# note", "\nTotal"]),
+    st.sampled_from([[0, 1, 2], [1, 2]]),
+)
+def test_the_quick_reader_agrees_with_the_careful_one(tmp_path_factory, cells, mark, end, columns):
+    path = tmp_path_factory.getbasetemp() / "quick.csv"
+    rows = [["a", "b", "c"], *[["0.1", "-2e-30", "3"]] * 3, cells]
+    path.write_text("\n".join(map(mark.join, rows)) + end + "\n" + mark.join("789"))
+    table = open_table(path, {"a"}.__contains__)
+
+    def outcome(blocks):
+        try:
+            values, lines = map(np.concatenate, zip(*blocks, strict=True))
+        except InputError as error:
+            return str(error)
+        return repr(values.tolist()), lines.tolist()
+
+    careful = (
+        (table.numbers(block, columns), [line for line, _ in block])
+        for block in table.blocks(complete=True)
+    )
+    assert outcome(read_numbers(table, columns)) == outcome(careful)

@@ -8,26 +8,41 @@ from pbdw_dist.errors import InputError
 from pbdw_dist.io.arrays.containers import is_container, list_arrays
 from pbdw_dist.io.files import reading
 from pbdw_dist.io.markers import describe_marker, find_marker
-from pbdw_dist.io.tables.sensors import column_role
+from pbdw_dist.io.remarks import remark
+from pbdw_dist.io.tables.places import (
+    COUNTERS,
+    XYZ,
+    column_role,
+    coordinate_columns,
+    is_place,
+    number_column,
+    numbers_in,
+)
 from pbdw_dist.io.tables.table import Table, open_table
 
 POINT_NAMES = ("points", "pts", "p", "nodes", "vertices", "coordinates", "coords", "xy", "xyz")
-ID_NAMES = ("", "#", "id", "index", "node", "node id", "node_id", "nodenumber", "node number")
-_XYZ = ("x", "y", "z")
 
 
 def read_coordinates(path: Path) -> tuple[np.ndarray, np.ndarray | None]:
     """(node, axis), and the nodes' own numbers if the file has a column of them."""
     if is_container(path):
         return _oriented(path, read_named_array(path, POINT_NAMES))
-    table = open_table(path, lambda heading: column_role(heading) in _XYZ)
-    roles = [column_role(heading) for heading in table.header]
-    axes = [roles.index(axis) for axis in _XYZ if axis in roles]
-    if not axes:
+    table = open_table(path, is_place)
+    axes = coordinate_columns(table.header)
+    column = number_column(table.header, "node")
+    if not axes and column is None:
         return _oriented(path, read_columns(table, list(range(table.width))))
-    ids = [column for column, role in enumerate(roles) if role in ID_NAMES][:1]
-    labels = read_columns(table, ids)[:, 0] if ids and _holds_numbers(table, ids[0]) else None
-    return check_coordinates(path, read_columns(table, axes)), labels
+    if "lon" in (column_role(table.header[each]) for each in axes.values()):
+        remark(
+            f"{path}: longitude and latitude are taken as flat x and y. For distances on the "
+            "sphere, save the snapshots as a NetCDF grid."
+        )
+    columns = list(axes.values()) or [each for each in range(table.width) if each != column]
+    labels = None if column is None else numbers_in(table.texts(column))
+    # A count of rows from 0, as pandas writes it, is nobody's name for a node.
+    if labels is not None and column_role(table.header[column or 0]) in COUNTERS:
+        labels = None if counts_up(labels) and labels[0] == 0 else labels
+    return check_coordinates(path, read_columns(table, columns)), labels
 
 
 def read_named_array(path: Path, names: tuple[str, ...]) -> np.ndarray:
@@ -53,6 +68,11 @@ def counts_up(values: np.ndarray) -> bool:
     return len(values) > 1 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
 
 
+def is_permutation(values: np.ndarray) -> bool:
+    """Whether these are such row numbers, in any order."""
+    return counts_up(np.sort(values))
+
+
 def check_coordinates(path: Path, points: np.ndarray) -> np.ndarray:
     """The points as (node, axis) floats, if that is what they are."""
     points = np.asarray(points)
@@ -66,7 +86,7 @@ def check_coordinates(path: Path, points: np.ndarray) -> np.ndarray:
     points = np.array(points, dtype=float, order="C")
     if at := find_marker(np.where(np.abs(points) < 1e29, 0.0, points)):
         raise InputError(
-            f"{path}: {_XYZ[at[1]]} of node {at[0]} (from 0) {describe_marker(points[at])}. "
+            f"{path}: {XYZ[at[1]]} of node {at[0]} (from 0) {describe_marker(points[at])}. "
             "Give every node its coordinates."
         )
     return points
@@ -77,10 +97,17 @@ def _oriented(path: Path, array: np.ndarray) -> tuple[np.ndarray, np.ndarray | N
         array = array[:, None]
     if array.ndim == 2 and len(array) <= 3 < array.shape[1]:
         array = array.T
-    if array.ndim == 2 and array.shape[1] in (3, 4) and len(array) > 4 and counts_up(array[:, 0]):
-        return check_coordinates(path, array[:, 1:]), array[:, 0]
+    if array.ndim == 2 and array.shape[1] in (3, 4) and len(array) > 4:
+        first = array[:, 0]
+        whole = np.isrealobj(first) and (first % 1 == 0).all() and len(set(first)) == len(first)
+        if counts_up(first) or (whole and array.shape[1] == 4):
+            return check_coordinates(path, array[:, 1:]), first
+        if whole:
+            numbered = is_permutation(first)
+            remark(
+                f"{path}: its first column is taken as {'node numbers' if numbered else 'x'}. "
+                "To settle it, give a table headed node,x,y or x,y,z."
+            )
+            if numbered:
+                return check_coordinates(path, array[:, 1:]), first
     return check_coordinates(path, array), None
-
-
-def _holds_numbers(table: Table, column: int) -> bool:
-    return all(cells[column].isdigit() for _, cells in next(table.blocks(20), []))

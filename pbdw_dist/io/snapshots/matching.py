@@ -45,3 +45,44 @@ def match_rows(found: np.ndarray, wanted: np.ndarray) -> np.ndarray | slice | No
     if distances.max() <= slack and len(np.unique(order)) == len(order):
         return order
     return slice(None) if as_given <= slack else None
+
+
+def match_cells(found: np.ndarray, mesh: Mesh, axes: list[int]) -> np.ndarray | None:
+    """For each cell, the one of the places `found` that is inside it; None if some cell has none.
+
+    Solvers differ in what they call a cell's centre, so distance is measured in the cell's own
+    shape. By that measure its faces are more than 0.5 from the mean of its nodes.
+    """
+    from scipy.spatial import KDTree
+
+    centres = locations(mesh, "cells")[:, axes]
+    shapes = np.concatenate([_to_unit(kind, mesh.points[b][..., axes]) for kind, b in mesh.cells])
+
+    def distances(cells: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        return np.linalg.norm((found[rows] - centres[cells, None]) @ shapes[cells], axis=-1)
+
+    tree, order, left = KDTree(found), np.zeros(len(centres), int), np.arange(len(centres))
+    for count in (1, 16, 512):
+        for cells in np.array_split(left, 1 + len(left) * count // 2**20):
+            near = tree.query(centres[cells], range(1, min(count, len(found)) + 1))[1]
+            order[cells] = near[np.arange(len(cells)), distances(cells, near).argmin(axis=1)]
+        left = left[distances(left, order[left, None])[:, 0] > 0.5]
+        if not len(left):
+            return order if len(np.unique(order)) == len(order) else None
+        if len(left) == len(centres) and count > 1:
+            break
+    # Centres of circumcircles may lie on a face, which is near enough if the rows are in order.
+    if not (placed := rows_at(mesh, len(found))):
+        return None
+    order = np.arange(len(found))[placed[1]]
+    return order if distances(np.arange(len(centres)), order[:, None]).max() <= 1 else None
+
+
+def _to_unit(kind: str, corners: np.ndarray) -> np.ndarray:
+    """For each cell (cell, node, axis), the map that gives its nodes a unit covariance."""
+    spread = corners - corners.mean(axis=1, keepdims=True)
+    variances, directions = np.linalg.eigh(spread.mT @ spread / corners.shape[1])
+    flat = any(word in kind.lower() for word in ("triangle", "quad", "polygon"))
+    dimension = 1 if kind.startswith("line") else 2 if flat else 3
+    variances[:, :-dimension] = variances[:, -1:]  # across a curve or a surface
+    return directions / np.sqrt(np.maximum(variances, 1e-16 * variances.max()))[:, None]

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from statistics import multimode
 
 from pbdw_dist.io.tables.numerals import BLANKS, is_number
@@ -50,6 +51,8 @@ def find_layout(rows: list[list[str]], known: Callable[[str], bool], spaced: boo
     if top is None:
         return HeaderRows((), (), first, width)
     header = headings[top]
+    if rows[top][0].startswith("%") and len(header) > width:
+        header = _comsol_headings(header, width, spaced)
     units = [split_unit(heading)[1] for heading in header]
     start = top + 1
     # A lone `A` before blank cells is a label, and not the ampere.
@@ -115,6 +118,24 @@ def _headings(cells: list[str], spaced: bool) -> list[str]:
     if first := cells[0].lstrip("#% "):
         return [first, *cells[1:]]
     return cells[1:] if spaced else cells
+
+
+def _comsol_headings(pieces: list[str], width: int, spaced: bool) -> list[str]:
+    """COMSOL quotes no heading, so one like `T (K) @ t=0.1 s, k=2` comes in pieces."""
+    for with_units in (False, True):
+        header = pieces[:1]
+        for before, piece in pairwise(pieces):
+            setting = "@" in header[-1] and "=" in piece and "@" not in piece
+            unit = with_units and "=" in before and not before.endswith((",", ";"))
+            unclosed = header[-1].count("(") > header[-1].count(")")
+            hangs = piece.startswith(("(", "@")) or before.endswith("@") or unit
+            if setting or unclosed or (spaced and hangs):
+                header[-1] += (" " if spaced else ",") + piece
+            else:
+                header.append(piece)
+        if len(header) == width:
+            return header
+    return pieces
 
 
 def _trimmed(cells: list[str]) -> list[str]:

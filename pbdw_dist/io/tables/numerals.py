@@ -6,7 +6,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
-BLANKS = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "--", "—"})
+ERROR_VALUES = frozenset(
+    {"#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!", "#calc!", "#spill!"}
+    | {"#nv", "#wert!", "#zahl!", "#bezug!", "#n/d", "#valeur!", "#nombre!", "#¡div/0!"}
+)
+"""What a spreadsheet shows for a formula that failed."""
+BLANKS = ERROR_VALUES | {"", "nan", "-nan", "na", "n/a", "<na>", "null", "none", "-", "--", "—"}
 
 _TIDY = str.maketrans("−–－．’\u00a0\u202f\u2009dDE", "---.'   eee")
 _PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?")

@@ -9,18 +9,11 @@ import numpy as np
 
 from pbdw_dist.errors import InputError
 from pbdw_dist.io.arrays.npy import open_npy
+from pbdw_dist.io.tables.places import GLOBE, XYZ, column_role, coordinate_columns
 from pbdw_dist.io.tables.table import Table, open_table, unguarded
-from pbdw_dist.method.headings import fold, split_unit
+from pbdw_dist.method.headings import fold
 
-_XYZ = ("x", "y", "z")
-_GLOBE = ("lon", "lat")
 _POSITIVE = ("sigma", "cost")
-_COORDINATE = re.compile(
-    r"(?:(?:pos|position|coord|coordinate)[ _.-]?)?([xyz])"
-    r"(?:[ _./-](?:pos|position|coord|coordinate|[mck]?m|in|ft))?"
-)
-_GEOGRAPHIC = re.compile(r"(lon|lat)(?:g|gitude|itude)?(?:[ _-](?:deg|dd|degrees?|[en]))?")
-_ALIASES = {"σ": "sigma", "points:0": "x", "points:1": "y", "points:2": "z", "lng": "lon"}
 # Any of these names the sensors; the first that a file has is used.
 _NAMES = ("name", "sensor name", "sensor_name", "sensor", "sensor id", "sensor_id", "id", "label")
 
@@ -59,13 +52,6 @@ def read_sensors(path: Path, axes: tuple[str, ...]) -> SensorTable:
     return SensorTable(tuple(names), points, sigma, tuple(lines), reads or None, cost)
 
 
-def column_role(heading: str) -> str:
-    """A coordinate's short name, or `sigma`, for any spelling; otherwise the plain heading."""
-    name = fold(split_unit(heading)[0])
-    coordinate = _COORDINATE.fullmatch(name) or _GEOGRAPHIC.fullmatch(name)
-    return coordinate[1] if coordinate else _ALIASES.get(name, name)
-
-
 _Columns = tuple[dict[str, np.ndarray], dict[str, list[str]], list[int]]
 
 
@@ -80,13 +66,13 @@ def _read_array(path: Path, axes: tuple[str, ...]) -> _Columns:
             f"{path} has shape {array.shape}. Save one row per sensor, "
             f"with the columns {', '.join(axes)}."
         )
-    order = axes if array.shape[1] == len(axes) else _XYZ
+    order = axes if array.shape[1] == len(axes) else XYZ
     columns = dict(zip(order, np.array(array.T, dtype=np.result_type(array, float)), strict=False))
     return columns, {}, list(range(1, len(array) + 1))
 
 
 def _read_table(path: Path, axes: tuple[str, ...]) -> _Columns:
-    known = (*_XYZ, *_GLOBE, *_POSITIVE, "reads", *_NAMES)
+    known = (*XYZ, *GLOBE, *_POSITIVE, "reads", *_NAMES)
     table = open_table(path, lambda heading: column_role(heading) in known)
     numeric, worded = _find_columns(table, axes)
     parts = [np.empty((0, len(numeric)))]
@@ -107,8 +93,13 @@ def _read_table(path: Path, axes: tuple[str, ...]) -> _Columns:
 def _find_columns(table: Table, axes: tuple[str, ...]) -> tuple[dict[str, int], dict[str, int]]:
     """Where the columns of numbers stand, and those of words. Other columns are notes."""
     roles = [column_role(heading) for heading in table.header]
-    on_globe = any(axis in axes and axis in roles for axis in _GLOBE)
-    places = axes if on_globe else _XYZ
+    on_globe = any(axis in axes and axis in roles for axis in GLOBE)
+    places = axes if on_globe else XYZ
+    if not on_globe:
+        for axis, column in coordinate_columns(table.header).items():
+            roles[column] = XYZ[axis]
+    elif "z" in axes and "z" not in roles:
+        roles = ["z" if role in ("depth", "level", "height") else role for role in roles]
     if not any(axis in roles for axis in places):
         found = f"its header is {', '.join(table.header[:12])}" if roles else "it has no header"
         wanted = "lon or lat" if "lon" in axes else "x, y or z"
@@ -126,7 +117,7 @@ def _find_columns(table: Table, axes: tuple[str, ...]) -> tuple[dict[str, int], 
                     f"{table.path}: the column {heading!r} is unknown. Did you mean {meant!r}?"
                 )
     numeric = {role: roles.index(role) for role in (*places, *_POSITIVE) if role in roles}
-    units = {table.units[numeric[axis]].lower() for axis in _XYZ if axis in numeric} - {""}
+    units = {table.units[numeric[axis]].lower() for axis in XYZ if axis in numeric} - {""}
     if len(units) > 1:
         raise InputError(
             f"{table.path} gives coordinates in {' and '.join(sorted(units))}. "
@@ -150,9 +141,9 @@ def _check_column(path: Path, column: str, values: np.ndarray, lines: Sequence[i
 def _in_domain(
     path: Path, columns: dict[str, np.ndarray], axes: tuple[str, ...], lines: Sequence[int]
 ) -> np.ndarray:
-    given = tuple(axis for axis in (*_XYZ, *_GLOBE) if axis in columns)
+    given = tuple(axis for axis in (*XYZ, *GLOBE) if axis in columns)
     # A flat mesh in another plane may be described by its own two coordinates, as x and y.
-    taken = given if given == _XYZ[: len(axes)] else axes
+    taken = given if given == XYZ[: len(axes)] else axes
     if missing := [axis for axis in taken if axis not in given]:
         raise InputError(
             f"{path} has no column {missing[0]}. The domain's axes are {', '.join(axes)}: "

@@ -18,7 +18,7 @@ _SAMPLE_ROWS = 200
 _SAMPLE_CELLS = 20_000
 _BLOCK_CELLS = 200_000
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_TOTAL = re.compile(r"(grand |sub)?totals?:?|sum(me)?:?", re.IGNORECASE)
+TOTAL = re.compile(r"(grand |sub)?totals?:?|sum(me)?:?", re.IGNORECASE)
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
@@ -64,6 +64,9 @@ class Table:
         values = [self._number(row, column) for row in block for column in columns]
         return np.array(values).reshape(shape)
 
+    def texts(self, column: int) -> list[str]:
+        return [cells[column] for block in self.blocks() for _, cells in block]
+
     def place(self, line: int, column: int) -> str:
         """A cell's place in the file, for messages."""
         name = self.header[column] if self.header else ""
@@ -91,7 +94,7 @@ class Table:
         line, cells = row
         if line < self.first_line or is_comment(cells):
             return False
-        if _TOTAL.fullmatch(cells[0]):
+        if TOTAL.fullmatch(cells[0]):
             raise InputError(
                 f"{self.path}, row {line}: {cells[0]!r} looks like a sum of the other rows. "
                 "Remove the row, or rename it if it is data."
