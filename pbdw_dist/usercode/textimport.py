@@ -10,8 +10,10 @@ import importlib
 import linecache
 import sys
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
+from pathlib import Path
 from threading import Lock
 from types import ModuleType
 from typing import Any
@@ -19,15 +21,32 @@ from typing import Any
 PREFIX = "_pbdw_user_"
 
 _registering = Lock()
+_children_look_in: Path | None = None
 
 
 def import_from_text(module: str, sources: Mapping[str, str], digest: str) -> ModuleType:
     """Import `module` from `sources`, which maps paths such as "pkg/mod.py" to their text."""
-    package = PREFIX + digest
+    register(package := PREFIX + digest, sources)
+    return importlib.import_module(f"{package}.{module}")
+
+
+def register(package: str, sources: Mapping[str, str]) -> None:
     with _registering:
         if not any(isinstance(f, _Texts) and f.package == package for f in sys.meta_path):
             sys.meta_path.insert(0, _Texts(package, sources))
-    return importlib.import_module(f"{package}.{module}")
+        if _children_look_in and not (file := _children_look_in / f"{package}.py").exists():
+            call = f"register(__name__, {dict(sources)!a})"
+            with suppress(OSError):  # few solvers start processes, and the rest need no room here
+                file.write_text(f"from {__name__} import register\n__path__ = []\n{call}\n")
+
+
+def share_with_children(folder: Path) -> None:
+    """Let spawned processes import what this one imports from text, by a folder on `sys.path`.
+
+    multiprocessing sends a function as its module's name, and gives a child nothing but the path.
+    """
+    global _children_look_in
+    _children_look_in = folder
 
 
 class _Texts(MetaPathFinder, Loader):

@@ -104,7 +104,7 @@ def solve(run: _Run, chain: list[Parameters]) -> int | Failure:
         except (Exception, SystemExit) as error:
             return _failure(error, f"The solve at {describe(parameters)}")
         count += solved
-        _step(run)
+        _step(run, solved)
     return count
 
 
@@ -114,14 +114,16 @@ def background(run: _Run) -> int:
 
     def stepped(solved: bool) -> None:
         solves.append(solved)
-        _step(run)
+        _step(run, solved)
 
     run.offline.publish(run.offline.background(stepped))
     return sum(solves)
 
 
-def _step(run: _Run) -> None:
-    get_worker().log_event(run.job.marker, "step")
+def _step(run: _Run, solved: bool) -> None:
+    """A step that stored a new solve names its task, which may then outlive any number of jobs."""
+    worker = get_worker()
+    worker.log_event(run.job.marker, worker.get_current_task() if solved else "")
     run.check_wanted()
 
 
