@@ -81,12 +81,13 @@ def test_axes_are_told_apart_by_their_lengths(tmp_path, order):
 
 def test_a_square_array_has_its_snapshots_in_rows(tmp_path):
     np.save(tmp_path / "u.npy", random_values(25, 25))
-    assert_array_equal(read_all(tmp_path / "u.npy")[..., 0], random_values(25, 25))
+    with pytest.warns(UserWarning, match="rows are taken for snapshots"):
+        assert_array_equal(read_all(tmp_path / "u.npy")[..., 0], random_values(25, 25))
 
 
 @pytest.mark.parametrize(
     ("shape", "message"),
-    [((7, 24), "25 nodes and 16 cells"), ((25, 2, 3), "which axis"), ((7, 25, 9), "at most 3")],
+    [((7, 24), "25 nodes and 16 cells"), ((25, 2, 3), "which axis"), ((7, 25, 12), "at most 9")],
 )
 def test_a_shape_that_does_not_fit_is_refused(tmp_path, shape, message):
     np.save(tmp_path / "u.npy", np.ones(shape))

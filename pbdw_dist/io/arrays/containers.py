@@ -13,15 +13,9 @@ from typing import IO, Any
 import numpy as np
 
 from pbdw_dist.errors import InputError
-from pbdw_dist.io.arrays.lazy import (
-    CF_KEYS,
-    ArrayEntry,
-    Index,
-    LazyArray,
-    c_order_run,
-    mapped,
-    unpacked,
-)
+from pbdw_dist.io.arrays.cf import CF_KEYS, decoded
+from pbdw_dist.io.arrays.lazy import ArrayEntry, Index, LazyArray, c_order_run, mapped
+from pbdw_dist.io.arrays.netcdf import netcdf_entries
 from pbdw_dist.io.arrays.npy import open_npy
 from pbdw_dist.io.files import reading, require_file
 
@@ -54,8 +48,8 @@ def list_arrays(path: Path) -> dict[str, ArrayEntry]:
             return _npz_entries(path)
         with path.open("rb") as stream:
             start = stream.read(10)
-        if start.startswith(b"CDF"):
-            return _netcdf3_entries(path)
+        if start.startswith(b"CDF") or (suffix != ".mat" and _is_netcdf4(path)):
+            return netcdf_entries(path)
         if suffix == ".mat" and start != b"MATLAB 7.3" and not start.startswith(b"\x89HDF"):
             return _matlab_entries(path)
         return _hdf5_entries(path)
@@ -117,22 +111,13 @@ def _matlab_entries(path: Path) -> dict[str, ArrayEntry]:
     }
 
 
-def _netcdf3_entries(path: Path) -> dict[str, ArrayEntry]:
-    from scipy.io import netcdf_file
+def _is_netcdf4(path: Path) -> bool:
+    """Whether an HDF5 file keeps NetCDF's conventions, whatever it is called."""
+    import h5py
 
-    def read(name: str, index: Index) -> np.ndarray:
-        with netcdf_file(path, mmap=True) as file:
-            return np.array(file.variables[name].data[index])
-
-    def entry(name: str, variable: Any) -> ArrayEntry:
-        shape = variable.data.shape
-        array = LazyArray(shape, variable.data.dtype, partial(read, name), c_order_run(shape))
-        attributes = {key: getattr(variable, key) for key in CF_KEYS if hasattr(variable, key)}
-        return ArrayEntry(shape, partial(unpacked, array, attributes))
-
-    with netcdf_file(path, mmap=True) as file:
-        numeric = [name for name in file.variables if file.variables[name].typecode() != "c"]
-        return {name: entry(name, file.variables[name]) for name in numeric}
+    with h5py.File(path, "r") as file:
+        scales = (item for item in file.values() if isinstance(item, h5py.Dataset))
+        return "_NCProperties" in file.attrs or any("_Netcdf4Dimid" in s.attrs for s in scales)
 
 
 def _hdf5_entries(path: Path) -> dict[str, ArrayEntry]:
@@ -158,8 +143,7 @@ def _hdf5_entries(path: Path) -> dict[str, ArrayEntry]:
 def _hdf5_entry(path: Path, name: str, dataset: Any) -> ArrayEntry | None:
     parts: tuple[str, ...] = dataset.dtype.names or ()
     is_pair = parts in (("real", "imag"), ("re", "im"))
-    is_dimension = b"not a netCDF variable" in np.asarray(dataset.attrs.get("NAME", "")).tobytes()
-    if not dataset.shape or is_dimension or not (is_pair or dataset.dtype.kind in _NUMBERS):
+    if not dataset.shape or not (is_pair or dataset.dtype.kind in _NUMBERS):
         return None
 
     def read(index: Index) -> np.ndarray:
@@ -174,7 +158,8 @@ def _hdf5_entry(path: Path, name: str, dataset: Any) -> ArrayEntry | None:
     if "MATLAB_class" in dataset.attrs:
         array = array.transposed()
     attributes = {key: dataset.attrs[key] for key in CF_KEYS if key in dataset.attrs}
-    return ArrayEntry(array.shape, partial(unpacked, array, attributes))
+    opener = partial(decoded, f"{path}, array {name!r},", array, attributes)
+    return ArrayEntry(array.shape, opener, attributes=attributes)
 
 
 def _zarr_entries(path: Path) -> dict[str, ArrayEntry]:
@@ -183,14 +168,31 @@ def _zarr_entries(path: Path) -> dict[str, ArrayEntry]:
     # zarr allows a pickle codec only in arrays of objects, and those are left out below.
     root = zarr.open(zarr.storage.LocalStore(path, read_only=True), mode="r")
     members = [("", root)] if isinstance(root, zarr.Array) else root.members(max_depth=None)
+    arrays = {name: item for name, item in sorted(members) if isinstance(item, zarr.Array)}
+    labels = {
+        name: tuple(map(str, np.asarray(item[:]).tolist()))
+        for name, item in arrays.items()
+        if item.dtype.kind in "UT" and _zarr_dimensions(item) == (name,)
+    }
     return {
-        name: ArrayEntry(item.shape, partial(_open_zarr_array, item))
-        for name, item in members
-        if isinstance(item, zarr.Array) and item.dtype.kind in _NUMBERS
+        name: ArrayEntry(
+            item.shape,
+            partial(_open_zarr_array, f"{path}, array {name!r},", item),
+            _zarr_dimensions(item),
+            dict(item.attrs),
+            labels,
+        )
+        for name, item in arrays.items()
+        if item.dtype.kind in _NUMBERS
     }
 
 
-def _open_zarr_array(item: Any) -> LazyArray:
+def _zarr_dimensions(item: Any) -> tuple[str, ...]:
+    names = getattr(item.metadata, "dimension_names", None) or item.attrs.get("_ARRAY_DIMENSIONS")
+    return tuple(names) if names and all(names) and len(set(names)) == item.ndim else ()
+
+
+def _open_zarr_array(source: str, item: Any) -> LazyArray:
     attributes = dict(item.attrs)
     # xarray keeps the fill value in zarr's own field in format 2, and encoded in format 3.
     if "_ARRAY_DIMENSIONS" in attributes and item.metadata.fill_value is not None:
@@ -200,4 +202,5 @@ def _open_zarr_array(item: Any) -> LazyArray:
         attributes["_FillValue"] = struct.unpack("<d", base64.b64decode(fill))[0]
     elif isinstance(fill, list):
         del attributes["_FillValue"]
-    return unpacked(LazyArray(item.shape, item.dtype, item.__getitem__, item.chunks), attributes)
+    array = LazyArray(item.shape, item.dtype, item.__getitem__, item.chunks)
+    return decoded(source, array, attributes)

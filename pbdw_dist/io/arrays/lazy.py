@@ -1,15 +1,12 @@
 """An array that stays in its file until a part of it is asked for."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 Index = tuple[slice, ...]
-
-_FILL_KEYS = ("_FillValue", "missing_value")
-CF_KEYS = (*_FILL_KEYS, "scale_factor", "add_offset")
 
 
 @dataclass(frozen=True)
@@ -39,6 +36,11 @@ class ArrayEntry:
 
     shape: tuple[int, ...]
     open: Callable[[], LazyArray]
+    dimensions: tuple[str, ...] = ()
+    """The names of its axes, in a format that has them."""
+    attributes: Mapping[str, Any] = field(default_factory=dict)
+    labels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """For each dimension whose coordinate is text, that text."""
 
 
 def c_order_run(shape: tuple[int, ...]) -> tuple[int, ...]:
@@ -51,24 +53,3 @@ def mapped(open_map: Callable[[], np.ndarray]) -> LazyArray:
     fortran = array.flags.f_contiguous and not array.flags.c_contiguous
     run = c_order_run(array.shape[::-1])[::-1] if fortran else c_order_run(array.shape)
     return LazyArray(array.shape, array.dtype, lambda index: np.array(open_map()[index]), run)
-
-
-def unpacked(array: LazyArray, attributes: Mapping[str, Any]) -> LazyArray:
-    """Apply the CF conventions: fill values become NaN, and packed values are scaled."""
-    fills = [np.ravel(attributes[key]) for key in _FILL_KEYS if key in attributes]
-    scale = float(np.ravel(attributes.get("scale_factor", 1))[0])
-    offset = float(np.ravel(attributes.get("add_offset", 0))[0])
-    if not fills and (scale, offset) == (1, 0):
-        return array
-
-    def read(index: Index) -> np.ndarray:
-        saved = array.read(index)
-        values = saved.astype(np.result_type(saved, float)) * scale + offset
-        for fill in fills:
-            # A float32 array may carry its fill value as a double.
-            alike = fill.astype(saved.dtype) if saved.dtype.kind == "f" else fill
-            values[np.isin(saved, alike)] = np.nan
-        return values
-
-    packed = array.dtype.kind in "iu" and "scale_factor" in attributes
-    return LazyArray(array.shape, array.dtype, read, array.run, abs(scale) if packed else 0.0)

@@ -86,6 +86,8 @@ class Grid:
     def ticks(self, axis: str) -> np.ndarray:
         """A coordinate's values as doubles. Longitudes run east without a jump."""
         values = self.axes[axis].values.astype(float)
+        if axis in ("lon", "lat") and str(self.axes[axis].attributes.get("units"))[:3] == "rad":
+            values = np.degrees(values)
         return unwrapped(values) if axis == "lon" else values
 
     def points(self) -> np.ndarray:
@@ -105,9 +107,10 @@ class Grid:
         return numbers
 
     def cells(self) -> tuple[tuple[str, np.ndarray], ...]:
-        """Lines, quadrilaterals or hexahedra. A list of stations in one dimension has none."""
+        """Lines, quadrilaterals or hexahedra. A list of stations has none."""
         numbers = self.numbers().squeeze()
-        if numbers.ndim not in _CELLS or (numbers.ndim == 1 and not self.rectilinear):
+        curvilinear = any(len(each.dimensions) > 1 for each in self.axes.values())
+        if numbers.ndim not in _CELLS or not (self.rectilinear or curvilinear):
             return ()
         kind, corners = _CELLS[numbers.ndim]
         ends = {"0": slice(-1), "1": slice(1, None)}

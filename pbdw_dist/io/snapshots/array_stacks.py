@@ -1,108 +1,132 @@
-"""Snapshots from arrays: find which axis is which, and read them in slabs that suit the file."""
+"""Snapshots from arrays, read in slabs that suit the file."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
-from pbdw_dist.errors import InputError
-from pbdw_dist.io.arrays.containers import list_arrays
+from pbdw_dist.io.arrays.cf import axis_of, text, times_of
+from pbdw_dist.io.arrays.dimensions import (
+    ArrayAxes,
+    neighbours,
+)
 from pbdw_dist.io.arrays.lazy import ArrayEntry, LazyArray
-from pbdw_dist.io.meshes.connectivity import CELL_NAMES
-from pbdw_dist.io.meshes.coordinates import POINT_NAMES
 from pbdw_dist.io.meshes.mesh import Mesh
-from pbdw_dist.io.snapshots.matching import mesh_size, rows_at
+from pbdw_dist.io.snapshots.array_axes import find_axes
+from pbdw_dist.io.snapshots.array_grids import (
+    grid_fields,
+    numeric_arrays,
+    possible_fields,
+    source_of,
+)
+from pbdw_dist.io.snapshots.array_labels import labelled_order
+from pbdw_dist.io.snapshots.matching import rows_at
 from pbdw_dist.io.snapshots.stacks import Stack, choose_field
 
 # An array stored node by node is passed over once per slab, not once per snapshot.
 SLAB_BYTES = 128 * 2**20
-# As fields, p and t are pressure and temperature.
-_GEOMETRY = {*POINT_NAMES, *CELL_NAMES, "x", "y", "z", "node", "cell", "time"} - {"p", "t"}
-
-
-@dataclass(frozen=True)
-class _Axes:
-    row: int
-    snapshot: int | None = None
-    component: int | None = None
 
 
 def array_stacks(path: Path, mesh: Mesh, field: str | None, in_series: bool) -> list[Stack]:
     """The field's snapshots: one stack, or one per array if `field` is a pattern."""
-    entries = list_arrays(path)
-    if not entries:
-        raise InputError(f"{path} holds no array of numbers. Save the snapshots as a plain array.")
-    names = [""] if "" in entries else choose_field(path, field, entries, _likely(entries, mesh))
+    entries = numeric_arrays(path)
+    likely = _likely(entries, mesh)
+    names = [""] if "" in entries else choose_field(path, field, entries, likely)
     singly = in_series or len(names) > 1
-    stacks = [_stack(path, name, entries[name], mesh, singly) for name in names]
-    return [replace(stack, field=field) for stack in stacks] if len(names) > 1 else stacks
+    chosen = set(names)
+    others = tuple(name for name in likely if name not in chosen)
+    # The steps of a long series must not each be searched for coordinates.
+    beside = {name: entry for name, entry in entries.items() if name not in chosen}
+    stacks = [_stack(path, n, entries[n], neighbours(beside, n), mesh, singly) for n in names]
+    return [
+        replace(stack, field=field if len(names) > 1 else stack.field, other_fields=others)
+        for stack in stacks
+    ]
 
 
 def _likely(entries: dict[str, ArrayEntry], mesh: Mesh) -> list[str]:
-    fitting = [name for name in entries if any(rows_at(mesh, n) for n in entries[name].shape)]
-    fields = [name for name in entries if name.rpartition("/")[2].lower() not in _GEOMETRY]
-    return [name for name in fitting if name in fields] or fields or list(entries)
+    fields = possible_fields(entries)
+    fitting = [name for name in fields if any(rows_at(mesh, n) for n in entries[name].shape)]
+    if mesh.grid or not fitting:
+        return grid_fields(entries)
+    return fitting
 
 
-def _stack(path: Path, name: str, entry: ArrayEntry, mesh: Mesh, singly: bool) -> Stack:
-    source = f"{path}, array {name!r}" if name else str(path)
-    axes = _find_axes(source, entry.shape, mesh, singly)
-    placed = rows_at(mesh, entry.shape[axes.row])
+def _stack(
+    path: Path,
+    name: str,
+    entry: ArrayEntry,
+    beside: dict[str, ArrayEntry],
+    mesh: Mesh,
+    singly: bool,
+) -> Stack:
+    source = source_of(path, name)
+    axes = find_axes(source, entry, beside, mesh, singly)
+    rows = math.prod(entry.shape[axis] for axis in axes.places)
+    placed = rows_at(mesh, rows)
     assert placed is not None
+    lists = {short: other for short, other in beside.items() if rows in other.shape}
+    order = labelled_order(source, mesh, *placed, axes.grid, lists)
     array = entry.open()
     count = 1 if axes.snapshot is None else array.shape[axes.snapshot]
-    snapshots = SlabReader(array, axes.row, axes.snapshot, axes.component)
+    snapshots = SlabReader(array, axes.places, axes.snapshot, axes.component)
+    columns, component_names = _components(entry, axes)
+    times, in_seconds = _times(entry, beside, axes, count)
     return Stack(
         count=count,
-        read=lambda i: snapshots.read(i)[placed[1]],
+        read=lambda i: snapshots.read(i)[order][:, columns],
         where=lambda i: source if axes.snapshot is None else f"{source}, snapshot {i}",
         at=placed[0],
         components=1 if axes.component is None else array.shape[axes.component],
         dtype=array.dtype,
         field=name or None,
         step=array.step,
+        unit=text(entry.attributes, "units"),
+        component_names=component_names,
+        times=times,
+        in_seconds=in_seconds,
     )
 
 
-def _find_axes(source: str, shape: tuple[int, ...], mesh: Mesh, singly: bool) -> _Axes:
-    """The documented order, (snapshot, node, component), wins wherever it fits."""
-    fits = [axis for axis, size in enumerate(shape) if rows_at(mesh, size)]
-    if not fits or len(shape) > 3 or 0 in shape:
-        raise InputError(
-            f"{source} has shape {shape}, but the mesh has {mesh_size(mesh)}. "
-            "Save it as (snapshot, node) or (snapshot, node, component), on this mesh."
-        )
-    if len(shape) == 1:
-        return _Axes(0)
-    if len(shape) == 2:
-        if 1 in fits and not (singly and 0 in fits and shape[1] <= 3):
-            return _Axes(1, snapshot=0)
-        return _Axes(0, component=1) if singly and shape[1] <= 3 else _Axes(0, snapshot=1)
-    if 1 in fits and shape[2] <= 3:
-        return _Axes(1, 0, 2)
-    options = [
-        _Axes(row, 3 - row - component, component)
-        for row in fits
-        for component in range(3)
-        if component != row and shape[component] <= 3
-    ]
-    if len(options) == 1:
-        return options[0]
-    cause = "it is not clear which axis is which" if options else "a field has at most 3 components"
-    raise InputError(
-        f"{source} has shape {shape}: {cause}. Save it as (snapshot, node, component)."
-    )
+def _components(entry: ArrayEntry, axes: ArrayAxes) -> tuple[np.ndarray | slice, tuple[str, ...]]:
+    """How to take the components so that x comes before y and z, and their names."""
+    if axes.component is None or not entry.dimensions:
+        return slice(None), ()
+    names = entry.labels.get(entry.dimensions[axes.component], ())
+    if names and any(set(names) <= set(letters) for letters in ("xyz", "XYZ", "uvw", "UVW")):
+        return np.argsort(names), tuple(sorted(names))
+    return slice(None), names
+
+
+def _times(
+    entry: ArrayEntry, beside: dict[str, ArrayEntry], axes: ArrayAxes, count: int
+) -> tuple[list[float] | None, bool]:
+    over = () if axes.snapshot is None else entry.dimensions[axes.snapshot :][:1]
+    for name in sorted(beside, key=lambda name: name not in over):
+        other = beside[name]
+        fits = math.prod(other.shape) == count == max(other.shape, default=1)
+        if fits and other.dimensions == over and axis_of(name, other.attributes) == "time":
+            values = other.open().whole()
+            if np.isfinite(values).all():
+                return times_of(values, other.attributes)
+    return None, False
 
 
 class SlabReader:
     """Reads snapshots together with the neighbours that the file stores with them."""
 
     def __init__(
-        self, array: LazyArray, row: int, snapshot: int | None, component: int | None = None
+        self,
+        array: LazyArray,
+        row: int | tuple[int, ...],
+        snapshot: int | None,
+        component: int | None = None,
     ) -> None:
-        order = [axis for axis in (snapshot, row, component) if axis is not None]
+        places = row if isinstance(row, tuple) else (row,)
+        rows = math.prod(array.shape[axis] for axis in places)
+        order = [axis for axis in (snapshot, *places, component) if axis is not None]
         width = 1
         if snapshot is not None:
             size = math.prod(array.shape) // array.shape[snapshot] * max(array.dtype.itemsize, 8)
@@ -113,7 +137,7 @@ class SlabReader:
             index = tuple(span if axis == snapshot else slice(None) for axis in range(len(order)))
             values = array.read(index).transpose(order)
             count = 1 if snapshot is None else len(values)
-            return np.ascontiguousarray(values).reshape(count, array.shape[row], -1)
+            return np.ascontiguousarray(values).reshape(count, rows, -1)
 
         self._width = width
         # A series has a reader per file, and those with nothing to share must not hold memory.

@@ -1,0 +1,219 @@
+"""What each axis of an array is, by the names and coordinates that its file gives it."""
+
+import re
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from pbdw_dist.errors import InputError
+from pbdw_dist.io.arrays.cf import axis_of, described, text
+from pbdw_dist.io.arrays.lazy import ArrayEntry
+from pbdw_dist.io.meshes.grid import Coordinate, Grid
+
+MOST_COMPONENTS = 9  # those of a tensor
+_SNAPSHOTS = r"(time_?)?steps?|snap(shot)?s?|samples?|rows?|frames?|records?|cases?|iterations?"
+_COMPONENTS = r"comp(onent)?s?|directions?|vector|xyz|.*_component"
+_RUNS = r"members?|ens(emble)?|number|reali[sz]ations?|runs?|scenarios?|expver"
+
+
+@dataclass(frozen=True)
+class ArrayAxes:
+    """Which of an array's axes run over places, snapshots and components."""
+
+    places: tuple[int, ...]
+    snapshot: int | None = None
+    component: int | None = None
+    grid: Grid | None = None
+    guesses: tuple[str, ...] = field(default=(), compare=False)
+
+
+def is_snapshot_dimension(dimension: str, beside: dict[str, ArrayEntry]) -> bool:
+    own = [entry.attributes for name, entry in beside.items() if name == dimension]
+    timed = axis_of(dimension, own[0] if own else {}) == "time"
+    return timed or bool(re.fullmatch(_SNAPSHOTS, dimension.lower()))
+
+
+def is_component_dimension(dimension: str, entry: ArrayEntry) -> bool:
+    labelled = 1 < len(entry.labels.get(dimension, ())) <= 3
+    return bool(re.fullmatch(_COMPONENTS, dimension.lower())) or (
+        labelled and {label.lower() for label in entry.labels[dimension]} <= set("xyzuvw")
+    )
+
+
+def neighbours(entries: dict[str, ArrayEntry], name: str) -> dict[str, ArrayEntry]:
+    """The other arrays of an array's group and of those around it, by their short names."""
+    found = {}
+    for other in sorted(entries, key=lambda other: other.count("/")):
+        group, _, short = other.rpartition("/")
+        if other != name and (not group or name.startswith(f"{group}/")):
+            found[short] = entries[other]
+    return found
+
+
+def own_grid(
+    source: str,
+    entry: ArrayEntry,
+    beside: dict[str, ArrayEntry],
+    singly: bool,
+    *,
+    bare: bool = False,
+    flat: bool = False,
+) -> ArrayAxes | None:
+    """The array's grid, or None if the file has no coordinates for it.
+
+    `singly` says that it is likely one snapshot. If `bare`, it has a grid even without
+    coordinates. If `flat`, x and y are preferred to longitude and latitude.
+    """
+    guesses: list[str] = []
+    if not entry.dimensions:
+        entry, beside = _named_by_length(entry, beside, singly, guesses)
+    sizes = dict(zip(entry.dimensions, entry.shape, strict=True))
+    timed = [name for name in sizes if is_snapshot_dimension(name, beside)]
+    snapshot = max(timed, key=sizes.__getitem__, default=None)
+    coordinates = _coordinates(source, entry, beside, snapshot, flat)
+    if not bare and not any(each.axis and each.dimensions for each in coordinates):
+        return None
+
+    spanned = {name for each in coordinates if each.axis for name in each.dimensions}
+    rest = [name for name in sizes if name not in {*spanned, snapshot} and sizes[name] > 1]
+    component = next((name for name in rest if is_component_dimension(name, entry)), None)
+    unknown = [name for name in rest if name != component and not axis_of(name, {})]
+    listed = len(spanned) == 1 and sum(bool(c.axis and c.dimensions) for c in coordinates) > 1
+    if unknown and snapshot is None and not (singly and (not listed or sizes[unknown[0]] <= 3)):
+        snapshot = unknown.pop(0)
+        if spanned and unknown and sizes[snapshot] <= 3 < sizes[unknown[-1]]:
+            snapshot, unknown[-1] = unknown[-1], snapshot
+        if entry.dimensions[0] != snapshot:
+            guesses.append(f"its axis {entry.dimensions.index(snapshot)} counts the snapshots")
+    alone = not spanned and len([name for name in rest if name != snapshot]) < 2
+    few = MOST_COMPONENTS if listed else 3
+    last = unknown and (spanned or unknown[-1] == entry.dimensions[-1])
+    if last and component is None and not alone and sizes[unknown[-1]] <= few:
+        component = unknown.pop()
+        if not listed:
+            guesses.append(f"its axis of length {sizes[component]} holds a vector's components")
+
+    places = [name for name in sizes if name not in (snapshot, component)]
+    loose = [name for name in rest if name in places]
+    coordinates = _completed(source, coordinates, loose, sizes, beside, guesses)
+    kept = tuple(each for each in coordinates if set(each.dimensions) <= set(places))
+    index = entry.dimensions.index
+    return ArrayAxes(
+        tuple(map(index, places)),
+        None if snapshot is None else index(snapshot),
+        None if component is None else index(component),
+        Grid(tuple(places), tuple(sizes[name] for name in places), kept),
+        tuple(guesses),
+    )
+
+
+def _named_by_length(
+    entry: ArrayEntry, beside: dict[str, ArrayEntry], singly: bool, guesses: list[str]
+) -> tuple[ArrayEntry, dict[str, ArrayEntry]]:
+    """Name a plain array's axes after arrays such as `x` and `time` that are as long."""
+    shape, names = entry.shape, [f"axis_{axis}" for axis in range(len(entry.shape))]
+    spans: dict[str, list[int]] = {}
+    order = ("time", "x", "lon", "y", "lat", "z")
+    known = [name for name in beside if axis_of(name, {})]
+    for name in sorted(known, key=lambda name: order.index(axis_of(name, {}))):
+        own = tuple(size for size in beside[name].shape if size > 1)
+        starts = [i for i in range(len(shape)) if own and shape[i : i + len(own)] == own]
+        if axis_of(name, {}) == "time":
+            if len(own) == 1 and starts and (len(starts) == 1 or starts[0] == 0):
+                names[starts[0]] = "time" if len(shape) > 1 else names[0]
+            continue
+        starts = [i for i in starts if "time" not in names[i : i + len(own)]]
+        if not singly and "time" not in names:
+            starts = [i for i in starts if i] or starts
+        if not starts:
+            continue
+        free = [i for i in starts if names[i].startswith("axis_")]
+        start = (free or starts)[-1]
+        spans[name] = list(range(start, start + len(own)))
+        if len(own) == 1 and free:
+            names[start] = name
+            if len(free) > 1:
+                guesses.append(f"of its axes of length {own[0]}, the later one is {name}")
+    found = {
+        name: replace(beside[name], dimensions=tuple(names[axis] for axis in axes))
+        for name, axes in spans.items()
+    }
+    return replace(entry, dimensions=tuple(names)), found
+
+
+def _coordinates(
+    source: str, entry: ArrayEntry, beside: dict[str, ArrayEntry], snapshot: str | None, flat: bool
+) -> list[Coordinate]:
+    """Those over the array's dimensions, with each axis given to one at most."""
+    sizes = dict(zip(entry.dimensions, entry.shape, strict=True))
+    listed = text(entry.attributes, "coordinates").split()
+    found = []
+    for name in sorted(beside, key=lambda name: (name not in listed, name not in sizes)):
+        other, axis = beside[name], axis_of(name, beside[name].attributes)
+        over = other.dimensions
+        declared = name in listed or over == (name,)
+        # A depth or a height that nothing declares a coordinate is as likely to be a field.
+        implied = axis not in ("", "z") or (name.lower() == "z" and snapshot not in over)
+        if not set(over) <= set(sizes) or axis == "time" or not (declared or (implied and over)):
+            continue
+        if over == (snapshot,) or (not over and other.shape) or (snapshot in over and not axis):
+            continue
+        values = other.open().whole().reshape([sizes[dimension] for dimension in over])
+        if snapshot in over:
+            steps = np.moveaxis(values, over.index(snapshot), 0)
+            if not (steps == steps[0]).all():
+                raise InputError(
+                    f"{source} is on a grid that moves: {name!r} changes from one snapshot to the "
+                    "next. Interpolate the snapshots to one grid."
+                )
+            values, over = steps[0], tuple(each for each in over if each != snapshot)
+        found.append(Coordinate(name, axis, over, values, described(other.attributes)))
+
+    axes = {each.axis for each in found if each.dimensions}
+    geographic = {"lon", "lat"} <= axes and not (flat and {"x", "y"} <= axes)
+    free = ["lon", "lat", "z"] if geographic else ["x", "y", "z"]
+    if not geographic and not {"x", "y"} <= axes:  # a section along a meridian or a parallel
+        plain = {"lon": "x", "lat": "y"}
+        found = [replace(each, axis=plain.get(each.axis, each.axis)) for each in found]
+    for number, each in enumerate(found):
+        # Depth that follows the terrain has dimensions that longitude and latitude have too.
+        if each.axis in free and each.dimensions:
+            free.remove(each.axis)
+        else:
+            found[number] = replace(each, axis="")
+    return found
+
+
+def _completed(
+    source: str,
+    coordinates: list[Coordinate],
+    loose: list[str],
+    sizes: dict[str, int],
+    beside: dict[str, ArrayEntry],
+    guesses: list[str],
+) -> list[Coordinate]:
+    """Give an axis to each dimension that has none: by its name, or else the last one first."""
+    taken = {each.axis for each in coordinates}
+    free = [axis for axis in ("z" if "lon" in taken else "xyz") if axis not in taken]
+    others = [
+        n for n in loose if is_snapshot_dimension(n, beside) or re.fullmatch(_RUNS, n.lower())
+    ]
+    if others or len(loose) > len(free):
+        shape = ", ".join(f"{name}: {size}" for name, size in sizes.items())
+        raise InputError(
+            f"{source} has the dimensions ({shape}), and {(others or loose)[0]!r} is one too many. "
+            "Save it as (snapshot, [z,] y, x), with a file for each run or member."
+        )
+    for name in sorted(loose, key=lambda name: (axis_of(name, {}) not in free, -loose.index(name))):
+        axis = axis_of(name, {}) if axis_of(name, {}) in free else free[0]
+        free.remove(axis)
+        own = next((c for c in coordinates if c.dimensions == (name,) and c.name == name), None)
+        if own is None:
+            own = Coordinate(name, "", (name,), np.arange(float(sizes[name])))
+            guesses.append(
+                f"{axis} counts 0 to {sizes[name] - 1} along {name.replace('axis_', 'axis ')}"
+            )
+        else:
+            guesses.append(f"{name!r} is {axis}")
+        coordinates = [*(c for c in coordinates if c.name != name), replace(own, axis=axis)]
+    return coordinates

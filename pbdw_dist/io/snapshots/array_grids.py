@@ -1,0 +1,128 @@
+"""The mesh of a file of arrays that comes with none: its grid, or its list of stations."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from pbdw_dist.errors import InputError
+from pbdw_dist.io.arrays.cf import axis_of, text
+from pbdw_dist.io.arrays.containers import list_arrays
+from pbdw_dist.io.arrays.dimensions import ArrayAxes, is_snapshot_dimension, neighbours, own_grid
+from pbdw_dist.io.arrays.lazy import ArrayEntry
+from pbdw_dist.io.files import reading
+from pbdw_dist.io.meshes.connectivity import CELL_NAMES
+from pbdw_dist.io.meshes.coordinates import POINT_NAMES
+from pbdw_dist.io.meshes.grid import Grid
+from pbdw_dist.io.meshes.mesh import Mesh
+from pbdw_dist.io.remarks import remark
+from pbdw_dist.io.snapshots.stacks import choose_field
+
+# As fields, p and t are pressure and temperature.
+GEOMETRY = {*POINT_NAMES, *CELL_NAMES, "x", "y", "z", "node", "cell", "time"} - {"p", "t"}
+_REFERENCES = ("coordinates", "bounds", "climatology", "grid_mapping", "cell_measures")
+_LISTS = ("node", "nodes", "point", "points", "cell", "cells", "station", "stations")
+
+
+def grid_mesh(path: Path, field: str | None = None, in_series: bool = False) -> Mesh:
+    """The places of a field's values. `in_series` says that the file is likely one snapshot."""
+    entries = numeric_arrays(path)
+    names = [""] if "" in entries else choose_field(path, field, entries, grid_fields(entries))
+    source, entry = source_of(path, names[0]), entries[names[0]]
+    beside = neighbours(entries, names[0])
+    with reading(path, "a grid"):
+        axes = own_grid(source, entry, beside, in_series or len(names) > 1, bare=True)
+    assert axes is not None and axes.grid is not None
+    grid = axes.grid
+    listed = any(name.lower() in _LISTS for name in grid.dimensions) and grid.rectilinear
+    unread = any(name.lower() in set(POINT_NAMES) - {"p"} for name in beside)
+    if math.prod(grid.shape) < 2 or 0 in entry.shape or ((listed or unread) and axes.guesses):
+        raise InputError(
+            f"{source} has shape {entry.shape}, and no grid of its own. Give `mesh` or `points`."
+        )
+    _check_coordinates(source, grid)
+    tell_guesses(source, entry, axes)
+    for name in beside:
+        if "mask" in name.lower():
+            remark(
+                f"{path}: the array {name!r} is not applied. Places are outside the domain where "
+                "the field has no value, or holds what `missing` names."
+            )
+    grid = _plainly_named(grid)
+    return Mesh(grid.points(), grid.cells(), grid=grid)
+
+
+def numeric_arrays(path: Path) -> dict[str, ArrayEntry]:
+    if not (entries := list_arrays(path)):
+        raise InputError(f"{path} holds no array of numbers. Save the snapshots as a plain array.")
+    return entries
+
+
+def source_of(path: Path, name: str) -> str:
+    return f"{path}, array {name!r}" if name else str(path)
+
+
+def tell_guesses(source: str, entry: ArrayEntry, axes: ArrayAxes) -> None:
+    if axes.guesses:
+        remark(
+            f"{source} has shape {entry.shape}, and it is assumed that {'; '.join(axes.guesses)}. "
+            "If not, give `mesh` or `points` and save it as (snapshot, node), or save it as NetCDF "
+            "with coordinates time, x, y and z."
+        )
+
+
+def possible_fields(entries: dict[str, ArrayEntry]) -> list[str]:
+    """The arrays that are neither coordinates nor said to belong to one."""
+    taken = {name for entry in entries.values() for name in entry.dimensions}
+    for entry in entries.values():
+        taken |= {word for key in _REFERENCES for word in text(entry.attributes, key).split()}
+
+    def possible(name: str) -> bool:
+        short, entry = name.rpartition("/")[2], entries[name]
+        if short.lower() == "z" and len(entry.dimensions) > 2:  # a geopotential
+            return short not in taken
+        geographic = axis_of(short, entry.attributes) in ("lon", "lat")
+        bounds = short.endswith(("_bnds", "_bounds"))
+        return not (short in taken or short.lower() in GEOMETRY or geographic or bounds)
+
+    return [name for name in entries if entries[name].shape and possible(name)]
+
+
+def grid_fields(entries: dict[str, ArrayEntry]) -> list[str]:
+    """Those that vary in both time and place, or else those with the most axes."""
+    names = possible_fields(entries) or list(entries)
+    timed = [
+        name
+        for name in names
+        if len(entries[name].dimensions) > 1
+        and any(is_snapshot_dimension(each, entries) for each in entries[name].dimensions)
+    ]
+    ranks = {name: sum(size > 1 for size in entries[name].shape) for name in names}
+    most = min(max(ranks.values()), 3)
+    return timed or [name for name in names if ranks[name] >= most]
+
+
+def _check_coordinates(source: str, grid: Grid) -> None:
+    for axis, coordinate in grid.axes.items():
+        named = f"{source}: its coordinate {coordinate.name!r}"
+        if not (abs(coordinate.values) < 1e29).all():
+            raise InputError(f"{named} has no value somewhere. Give every point its coordinates.")
+        ticks = grid.ticks(axis)
+        if axis == "lat" and abs(ticks).max() > 90.001:
+            raise InputError(
+                f"{named} reaches {abs(ticks).max():g}, which is no latitude. Give it in degrees, "
+                "or call the coordinates x and y."
+            )
+        if grid.rectilinear and len(np.unique(ticks)) < ticks.size:
+            raise InputError(f"{named} has the same value twice. Keep one of the two rows.")
+
+
+def _plainly_named(grid: Grid) -> Grid:
+    """Call a plain array's dimensions after their axes, as they will be written."""
+    names = {c.name: c.axis for c in grid.axes.values() if c.name.startswith("axis_")}
+    coordinates = tuple(
+        replace(c, name=c.axis, dimensions=(c.axis,)) if c.name in names else c
+        for c in grid.coordinates
+    )
+    return Grid(tuple(names.get(name, name) for name in grid.dimensions), grid.shape, coordinates)
