@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Exit, Option
 
 from pbdw_dist.cli import options
-from pbdw_dist.cli.output import print_json, print_table, say, size
+from pbdw_dist.cli.output import print_json, print_table, printable, say, size
 from pbdw_dist.errors import InputError, counted, suggest
 from pbdw_dist.runtime.cluster.connection import ClusterChoice, connect
 from pbdw_dist.runtime.progress import Outcome
@@ -23,12 +23,16 @@ def new(
     bundled: Annotated[
         str, Argument(metavar="[BUNDLED]", help="The study to start from.")
     ] = "quickstart",
-    mesh: Annotated[Path | None, Option(help="Your mesh, or a file of points.")] = None,
+    mesh: Annotated[
+        Path | None, Option(help="Your mesh or a file of points, if the snapshots have none.")
+    ] = None,
     snapshots: Annotated[
-        Path | None, Option(help="Your snapshots: a file, or a glob in quotes.")
+        Path | None, Option(help="Your snapshots: a file, a case folder, or a glob in quotes.")
     ] = None,
     connectivity: Annotated[Path | None, Option(help="The cells, if --mesh holds points.")] = None,
-    field: Annotated[str | None, Option(help="Which array, if the file holds several.")] = None,
+    field: Annotated[
+        list[str] | None, Option(help="Which array, if the file holds several. May be repeated.")
+    ] = None,
     list_: Annotated[bool, Option("--list", help="List the bundled studies.")] = False,
 ) -> None:
     """Print a commented study file to start from, bundled or made for your own data."""
@@ -41,9 +45,10 @@ def new(
     elif snapshots:
         from pbdw_dist.study.template import data_study
 
-        text = data_study(
-            mesh, snapshots, Path.cwd(), connectivity=connectivity, field=field, trusted=True
+        text, report = data_study(
+            mesh, snapshots, Path.cwd(), connectivity=connectivity, fields=field or (), trusted=True
         )
+        say("\n".join(report))
         print(text, end="")
     elif mesh or connectivity or field:
         raise InputError("A study of your own data needs --snapshots.")
@@ -65,7 +70,10 @@ def check(
     from pbdw_dist.study.variables import stored_bytes
 
     loaded, home = load_study(study, set_ or ()), Workspace.locate(workspace, store)
-    for note in loaded.check():
+    notes = loaded.check()
+    for line in loaded.fields.report():
+        print(printable(line))
+    for note in dict.fromkeys([*loaded.fields.remarks, *notes]):
         say(note)
     print(f"{loaded.id} is valid: {loaded.plan.summary()}")
     print(f"Its results will take about {size(stored_bytes(loaded.plan))}.")

@@ -11,16 +11,26 @@ _BEYOND_UNITS = 1e29
 _GAP = 1e6
 
 
-def find_marker(values: np.ndarray, blanks: bool = False) -> tuple[int, ...] | None:
-    """The index of the first infinity, marker or, unless `blanks` are allowed, NaN."""
+def find_marker(
+    values: np.ndarray, blanks: bool = False, guess: bool = True
+) -> tuple[int, ...] | None:
+    """The index of the first infinity, NaN unless `blanks` are allowed, or marker if we `guess`."""
     for part in (values.real, values.imag) if np.iscomplexobj(values) else (values,):
         bad = np.isinf(part) if blanks else ~np.isfinite(part)
-        if not bad.any():
-            known = part[~np.isnan(part)] if blanks else part
-            bad = _huge(part, known) | _customary(part, known) if known.size else bad
+        if guess and not bad.any() and _has_suspect_end(part):
+            known = part[~np.isnan(part)]
+            bad = _huge(part, known) | _customary(part, known)
         if bad.any():
             return tuple(int(i) for i in np.unravel_index(np.argmax(bad), bad.shape))
     return None
+
+
+def is_water_and_air(values: np.ndarray) -> bool:
+    """Whether these are two densities in kg/m³, of which water's only looks like a marker."""
+    if np.iscomplexobj(values) or not 999 <= (top := np.fmax.reduce(values, None)) < 1000:
+        return False
+    rest = values[values < top]
+    return bool(rest.size and rest.min() >= 0.9 and rest.max() <= 1.4)
 
 
 def describe_marker(value: complex) -> str:
@@ -30,6 +40,12 @@ def describe_marker(value: complex) -> str:
     if np.isinf(value):
         return "is infinite"
     return f'is {value:.10g}, far outside the other values, which marks "no value"'
+
+
+def _has_suspect_end(values: np.ndarray) -> bool:
+    """A marker is the least or the greatest value, so most fields need no closer look."""
+    ends = [float(end.reduce(values, None)) for end in (np.fmin, np.fmax) if values.size]
+    return any(abs(end) >= 1e9 or _is_customary(end) for end in ends)
 
 
 def _huge(values: np.ndarray, known: np.ndarray) -> np.ndarray:
@@ -50,7 +66,7 @@ def _huge(values: np.ndarray, known: np.ndarray) -> np.ndarray:
 def _customary(values: np.ndarray, known: np.ndarray) -> np.ndarray:
     """Values like -9999, if they are further from the rest than the rest are from each other."""
     suspects = [value for value in (known.min(), known.max()) if _is_customary(float(value))]
-    if not suspects:
+    if not suspects or is_water_and_air(known):
         return np.zeros(values.shape, dtype=bool)
     rest = known[~np.isin(known, suspects)]
     if not rest.size:

@@ -1,5 +1,6 @@
 """Studies on the user's own mesh and snapshots: `kind = "data"`."""
 
+import hashlib
 from dataclasses import replace
 from typing import Any
 
@@ -13,9 +14,11 @@ from pbdw_dist.method.quantities import scales, unnamed
 from pbdw_dist.space.meshspace import space_from_mesh
 from pbdw_dist.space.space import Space
 from pbdw_dist.study.data_files import DataKeys, TruthKeys, open_data
+from pbdw_dist.study.description import described
 from pbdw_dist.study.folder import InputFolder, about
 from pbdw_dist.study.identity import digest
 from pbdw_dist.study.model import Parameters, ProblemChoice
+from pbdw_dist.study.presence import keep_present
 from pbdw_dist.study.schema import BackgroundKeys, validate
 from pbdw_dist.study.selection import SnapshotSelection, stride_of, timeline_of
 from pbdw_dist.study.source import FieldSource
@@ -33,8 +36,11 @@ def _source(keys: DataKeys, truth: TruthKeys, folder: InputFolder) -> FieldSourc
     mesh, train, test = open_data(keys, truth, folder)
     stride = stride_of(train) if keys.ordered else 1
     parameters = _parameters(keys, truth, train, test, folder)
+    present = keep_present(train, test)
+    if keys.missing and present.all():
+        remark("No snapshot holds what problem.missing names, so every place is used.")
     with about("problem.mesh"):
-        space = space_from_mesh(mesh, train.snapshots.at, train.snapshots.components)
+        space = space_from_mesh(mesh, train.snapshots.at, train.snapshots.components, present)
     found = survey(space, train, test, test.preceding(stride) if keys.ordered else [])
     if found.quantities != unnamed(space.components, space.axes):
         space = replace(space, named=found.quantities)
@@ -75,14 +81,33 @@ def _source(keys: DataKeys, truth: TruthKeys, folder: InputFolder) -> FieldSourc
     }
     choice = ProblemChoice(
         kind="data",
-        settings={"contents": found.contents} | _naming(keys, space, train),
+        settings={"contents": found.contents}
+        | _naming(keys, space, train)
+        | _shape(space, present),
         precision=precision,
         overlap=found.overlap,
         timeline=timeline_of(train, test, stride) if keys.ordered else None,
         fields=train.snapshots.names if len(found.quantities) > 1 else [],
         parameters=parameters,
     )
-    return FieldSource(choice, test.lists, defaults, training, lambda: space, supplied)
+    return FieldSource(
+        choice,
+        test.lists,
+        defaults,
+        training,
+        lambda: space,
+        supplied,
+        description=tuple(described(space, choice, train, test, found.ranges)),
+        ranges=found.ranges,
+        count=len(train.snapshots),
+    )
+
+
+def _shape(space: Space, present: np.ndarray) -> dict[str, str]:
+    """The part in the id of what the points and cells do not show of the domain."""
+    parts = {"present": hashlib.sha256(present.tobytes()).hexdigest()[:16]}
+    is_geographic = space.mesh.grid is not None and space.mesh.grid.geographic
+    return ({} if present.all() else parts) | ({"on": "sphere"} if is_geographic else {})
 
 
 def _naming(keys: DataKeys, space: Space, train: SnapshotSelection) -> dict[str, str]:
@@ -93,7 +118,9 @@ def _naming(keys: DataKeys, space: Space, train: SnapshotSelection) -> dict[str,
         return {}
     # The scales follow from the contents, and from how many of those train.
     names = [(each.name, each.components, each.unit) for each in space.quantities]
-    return {"names": digest(names, len(train.indices))}
+    grid = space.mesh.grid
+    axes = [(c.name, c.dimensions, dict(c.attributes)) for c in grid.coordinates] if grid else []
+    return {"names": digest(names, axes, len(train.indices))}
 
 
 def _parameters(

@@ -1,20 +1,27 @@
 """The keys of `kind = "data"`, and opening the files that they name."""
 
 from collections.abc import Callable
-from typing import Annotated, Any
+from functools import partial
+from typing import Annotated, Any, TypeVar
 
+import numpy as np
 from pydantic import BeforeValidator, Field
 
 from pbdw_dist.errors import InputError
+from pbdw_dist.io.arrays.containers import is_container
 from pbdw_dist.io.meshes.mesh import Mesh, read_mesh, read_points
 from pbdw_dist.io.snapshots.joined import JoinedSnapshots
+from pbdw_dist.io.snapshots.opening import own_mesh
 from pbdw_dist.io.snapshots.sequence import Snapshots, open_snapshots
+from pbdw_dist.io.snapshots.series import series_files
 from pbdw_dist.io.snapshots.stacks import SeveralFields
 from pbdw_dist.study import limits
 from pbdw_dist.study.folder import InputFolder, about
 from pbdw_dist.study.ranges import distinct
 from pbdw_dist.study.schema import Keys, WholeAxis
 from pbdw_dist.study.selection import SnapshotSelection, default_truths, selected
+
+T = TypeVar("T")
 
 
 def _texts(given: Any, fix: str) -> list[str]:
@@ -35,6 +42,16 @@ def _fields(given: Any) -> list[str]:
     return _texts(given, "Give a field's name, or a list of names")
 
 
+def _markers(given: Any) -> list[float]:
+    numbers = [] if given is False else given if isinstance(given, list) else [given]
+    if not all(type(number) in (int, float) and abs(number) < np.inf for number in numbers):
+        raise InputError(
+            'Give the number that marks "no value", a list of them, or false to trust every '
+            f"finite number, not {given!r:.60}. NaN always marks it."
+        )
+    return [float(number) for number in numbers]
+
+
 def _unless_absent(parse: Callable[[Any], Any]) -> BeforeValidator:
     return BeforeValidator(lambda given: None if given in (None, "") else parse(given))
 
@@ -53,6 +70,7 @@ class DataKeys(Keys):
     select: Selection = None
     ordered: bool | None = None
     parameters: str | None = None
+    missing: Annotated[list[float] | None, _unless_absent(_markers)] = None
 
 
 class TruthKeys(Keys):
@@ -68,7 +86,7 @@ def open_data(
     """The mesh, the training snapshots and the truths. Unless told to, these do not overlap."""
     mesh = _mesh(keys, folder)
     with about("problem.snapshots"):
-        first = _open(keys.snapshots, keys.field, mesh, folder)
+        first = _open(keys.snapshots, keys.field, keys.missing, mesh, folder)
     train = selected(keys.select, first, "problem.select")
     if truth.snapshots or truth.field:
         with about("truth.snapshots"):
@@ -95,29 +113,63 @@ def open_data(
 
 
 def _mesh(keys: DataKeys, folder: InputFolder) -> Mesh:
-    with about("problem.mesh" if keys.points is None else "problem.points"):
-        if keys.mesh and keys.points is keys.connectivity is None:
-            mesh = read_mesh(folder.file(keys.mesh))
-        elif keys.points and keys.mesh is None:
-            cells = folder.file(keys.connectivity) if keys.connectivity else None
-            mesh = read_points(folder.file(keys.points), cells)
-        else:
+    given = keys.mesh or keys.points
+    key = "points" if keys.points else "mesh" if given or keys.connectivity else "snapshots"
+    with about(f"problem.{key}"):
+        if (keys.mesh and keys.points) or (keys.connectivity and not keys.points):
             raise InputError("Give either `mesh`, or `points` with or without `connectivity`.")
+        mesh = _given_mesh(given, keys, folder) if given else _own_mesh(keys, folder)
         limits.at_most(len(mesh.points), limits.UNKNOWNS, "nodes")
     return mesh
 
 
+def _given_mesh(text: str, keys: DataKeys, folder: InputFolder) -> Mesh:
+    path = folder.file(text)
+    if keys.connectivity:
+        return read_points(path, folder.file(keys.connectivity))
+    try:
+        return read_mesh(path) if keys.mesh else read_points(path)
+    except InputError:
+        if not is_container(path) or path not in series_files(folder.file(_first(keys)[0])):
+            raise
+    return _own_mesh(keys, folder)
+
+
+def _own_mesh(keys: DataKeys, folder: InputFolder) -> Mesh:
+    text, name = _first(keys)
+    return _by_name(
+        partial(own_mesh, folder.file(text)), keys.field[0] if keys.field else None, name
+    )
+
+
+def _first(keys: DataKeys) -> tuple[str, str | None]:
+    """The first run of the first field, and the user's name for that field."""
+    if isinstance(keys.snapshots, list):
+        return keys.snapshots[0], None
+    name, runs = next(iter(keys.snapshots.items()))
+    return runs[0], name
+
+
+def _by_name(read: Callable[[str | None], T], field: str | None, name: str | None) -> T:
+    """Where a file has several fields and none is chosen, the user's name for one may choose."""
+    try:
+        return read(field)
+    except SeveralFields as several:
+        if name is None or name.lower() not in map(str.lower, several.names):
+            raise
+    return read(name)
+
+
 def _open(
-    files: RunFiles, fields: list[str] | None, mesh: Mesh, folder: InputFolder
+    files: RunFiles,
+    fields: list[str] | None,
+    missing: list[float] | None,
+    mesh: Mesh,
+    folder: InputFolder,
 ) -> JoinedSnapshots:
     def one(runs: list[str], field: str | None, name: str | None = None) -> Snapshots:
         paths = [folder.file(run) for run in runs]
-        try:
-            return open_snapshots(paths, mesh, field)
-        except SeveralFields as several:
-            if name is None or name.lower() not in map(str.lower, several.names):
-                raise
-        return open_snapshots(paths, mesh, name)
+        return _by_name(partial(open_snapshots, paths, mesh, missing=missing), field, name)
 
     arrays: list[str | None] = [*fields] if fields else [None]
     if isinstance(files, list):
@@ -154,7 +206,7 @@ def _open_truths(
         fields = first.names
     elif truth.field and sorted(truth.field) == sorted(keys.field or []):
         fields = keys.field
-    second = _open(files, fields, mesh, folder)
+    second = _open(files, fields, keys.missing, mesh, folder)
     kinds = [", ".join(str(f.components) for f in each.fields) for each in (second, first)]
     if (second.at, kinds[0]) != (first.at, kinds[1]):
         raise InputError(

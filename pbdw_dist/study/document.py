@@ -12,7 +12,7 @@ from pbdw_dist.errors import InputError
 from pbdw_dist.study import limits
 from pbdw_dist.study.schema import TABLES, StudyFile
 
-PATH_KEYS = ("mesh", "points", "connectivity", "snapshots", "file", "candidates")
+PATH_KEYS = ("mesh", "points", "connectivity", "snapshots", "parameters", "file", "candidates")
 
 
 def parse_toml(text: str) -> dict[str, Any]:
@@ -66,13 +66,27 @@ def _spelled(key: str, names: Collection[str]) -> str:
 def portable(text: str) -> str:
     """The text with absolute paths of input files cut to their last part."""
     document = parse_toml(text)
-    paths = [
-        (table, key)
-        for table in document.values()
+    shortened = {
+        name: {key: _shortened(v) if key.lower() in PATH_KEYS else v for key, v in table.items()}
         if isinstance(table, dict)
-        for key, value in table.items()
-        if key.lower() in PATH_KEYS and isinstance(value, str) and PurePath(value).is_absolute()
-    ]
-    for table, key in paths:
-        table[key] = PurePath(table[key]).name
-    return tomlkit.dumps(document) if paths else text
+        else table
+        for name, table in document.items()
+    }
+    return text if repr(shortened) == repr(document) else tomlkit.dumps(shortened)
+
+
+def _shortened(paths: Any) -> Any:
+    """A path, or a list or table of them. Runs keep the folders that tell them apart."""
+    if isinstance(paths, dict):
+        texts = [path for path in paths.values() if isinstance(path, str)]
+        short = dict(zip(texts, _shortened(texts), strict=True))
+        return {k: short[v] if isinstance(v, str) else _shortened(v) for k, v in paths.items()}
+    if not isinstance(paths, list):
+        return _shortened([paths])[0]
+    whole = {
+        p: PurePath(p).parts[1:] for p in paths if isinstance(p, str) and PurePath(p).is_absolute()
+    }
+    depth = 1
+    while len({parts[-depth:] for parts in whole.values()}) < len(set(whole.values())):
+        depth += 1
+    return ["/".join(whole[p][-depth:]) if isinstance(p, str) and p in whole else p for p in paths]

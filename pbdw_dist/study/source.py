@@ -12,6 +12,20 @@ from pbdw_dist.study.schema import BackgroundKeys
 
 
 @dataclass(frozen=True)
+class FieldRange:
+    """One field's extremes over the study's snapshots, or those of its modulus if it is complex.
+
+    `fluctuation` is the training snapshots' root mean square about their mean, over the volume and
+    the components. For a field that is the same in all of them, it is that of the field itself.
+    """
+
+    low: float
+    high: float
+    fluctuation: float
+    is_constant: bool
+
+
+@dataclass(frozen=True)
 class FieldSource:
     """The resolved [problem] and [truth] tables.
 
@@ -28,3 +42,12 @@ class FieldSource:
     space: Callable[[], Space]
     supplied: Callable[[Parameters], np.ndarray] | None = None
     remarks: tuple[str, ...] = ()
+    description: tuple[tuple[str, str], ...] = ()
+    """What was read from the user's files, as headings and their lines."""
+    ranges: tuple[FieldRange, ...] = ()
+    count: int = 0
+    """How many snapshots the files under [problem] hold."""
+
+    def report(self) -> list[str]:
+        """The description as aligned lines."""
+        return [f"{heading + ':':<11}{line}" for heading, line in self.description]

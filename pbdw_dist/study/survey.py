@@ -11,23 +11,10 @@ from pbdw_dist.method.streams import Stream, shuffled
 from pbdw_dist.space.space import Space
 from pbdw_dist.study.folder import about
 from pbdw_dist.study.selection import SnapshotSelection
+from pbdw_dist.study.source import FieldRange
 
 # A first look at the spectrum reads at most this many values, from random nodes.
 SKETCH_VALUES = 10_000_000
-
-
-@dataclass(frozen=True)
-class FieldRange:
-    """One field's extremes over the study's snapshots, or those of its modulus if it is complex.
-
-    `fluctuation` is the training snapshots' root mean square about their mean, over the volume and
-    the components. For a field that is the same in all of them, it is that of the field itself.
-    """
-
-    low: float
-    high: float
-    fluctuation: float
-    is_constant: bool
 
 
 @dataclass(frozen=True)

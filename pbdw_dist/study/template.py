@@ -1,20 +1,32 @@
-"""A sensible study for the user's own mesh and snapshots, written from a look at the files."""
+"""A sensible study for the user's own snapshots, written from a look at the files."""
 
 import json
 import os
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from pbdw_dist.errors import InputError
-from pbdw_dist.study.load import parse_study
+from pbdw_dist.io.meshes.formats import carries_mesh
+from pbdw_dist.io.remarks import listening
+from pbdw_dist.io.snapshots.joined import JoinedSnapshots
+from pbdw_dist.io.snapshots.stacks import SeveralFields
+from pbdw_dist.study.data import data_source
+from pbdw_dist.study.data_files import DataKeys, TruthKeys, open_data
+from pbdw_dist.study.folder import InputFolder
+from pbdw_dist.study.presence import DoubtfulValue
+from pbdw_dist.study.schema import validate
+from pbdw_dist.study.source import FieldSource
 
 TEMPLATE = """\
-# {count} snapshots on {nodes:,} nodes. Every fifth is held out of training, as a true field.
+# {count:,} snapshots on {nodes:,} nodes. {held} is held out of training, as true fields.
 title = {title}
 
 [problem]
 kind = "data"
-{files}
+{problem}
 # select = {{ range = [0, {last}, 1] }}   # which snapshots, counted from 0
+# parameters = "params.csv"           # a row for each snapshot; they are then estimated too
 
 # [truth]
 # snapshots = "test.npy"              # true fields from another run
@@ -34,7 +46,11 @@ seeds = 5
 xi = [0, {{ logspace = [-8, 2, 21] }}]
 rules = ["loo", "best"]               # "loo" needs no further sensors; "best" knows the truth
 """
-ARRAY_FILES = (".npy", ".npz", ".csv", ".txt", ".tsv", ".xlsx")
+_COMMENTS = {
+    "field": "several are estimated together",
+    "ordered": "whether the snapshots are evenly spaced in time",
+    "missing": 'what marks "no value"; false trusts every finite number',
+}
 
 
 def data_study(
@@ -43,49 +59,112 @@ def data_study(
     folder: Path,
     *,
     connectivity: Path | None = None,
-    field: str | None = None,
+    fields: Sequence[str] = (),
     trusted: bool = False,
-) -> str:
-    """The text of a study to save in `folder`. The mesh may be in the snapshots' file."""
+) -> tuple[str, list[str]]:
+    """The text of a study to save in `folder`, and what to tell of its files, line by line."""
 
-    def line(key: str, path: Path) -> str:
+    def shown(path: Path) -> str:
         whole = Path(os.path.normpath(folder.absolute() / path))
         inside = whole.is_relative_to(folder.absolute())
-        shown = whole.relative_to(folder.absolute()) if inside else whole
-        return f"{key} = {_toml(shown.as_posix())}"
+        return (whole.relative_to(folder.absolute()) if inside else whole).as_posix()
 
-    mesh = mesh or _first_match(folder / snapshots)
-    is_points = connectivity is not None or mesh.suffix.lower() in ARRAY_FILES
-    lines = [line("points" if is_points else "mesh", mesh)]
-    lines += [line("connectivity", connectivity)] if connectivity else []
-    lines += [line("snapshots", snapshots)] + ([f"field = {_toml(field)}"] if field else [])
-    files = "\n".join(lines)
-    probe = f'[problem]\nkind = "data"\n{files}\n[sweep]\nM = 1'
-    loaded = parse_study(probe, folder=folder, name="study", trusted=trusted)
-    study, space = loaded.study, loaded.fields.space()
-    count = len(study.truths) + len(study.training_parameters)
+    inputs = InputFolder(folder, trusted)
+    problem: dict[str, Any] = {}
+    try:
+        if connectivity:
+            problem = {"points": shown(mesh or snapshots), "connectivity": shown(connectivity)}
+        elif mesh:
+            problem = {"mesh" if carries_mesh(inputs.file(shown(mesh))) else "points": shown(mesh)}
+        problem |= {"snapshots": shown(snapshots)} | ({"field": list(fields)} if fields else {})
+        source, choices = _settle(problem, inputs)
+    except InputError as error:
+        raise error.with_key() from None
+    return _text(problem, source, snapshots.name), [*source.report(), *choices, *source.remarks]
+
+
+def _settle(problem: dict[str, Any], folder: InputFolder) -> tuple[FieldSource, list[str]]:
+    """Add the keys that the files call for to `problem`, and say what was chosen and why."""
+    choices, offered = [], []
+    try:
+        opened = _look(problem, folder)
+    except SeveralFields as several:
+        offered = several.names
+        problem["field"] = _fitting(problem, offered, folder)
+        opened = _look(problem, folder)
+    if any(each.has_times for each in opened.fields):
+        problem["ordered"] = True
+    while True:
+        try:
+            source = data_source(problem, {}, folder)
+        except DoubtfulValue as doubt:
+            if "missing" in problem:
+                raise
+            problem["missing"] = doubt.value
+            choices.append(f"Check problem.missing, which is a guess. {doubt}")
+            continue
+        except InputError as error:
+            if error.key != "problem.ordered":
+                raise
+            problem["ordered"] = False
+            choices.append(f"problem.ordered is false, which flatters a series in time. {error}")
+            continue
+        ranges = zip(problem.get("field", ()), source.ranges, strict=False)
+        varying = [name for name, known in ranges if not known.is_constant]
+        if not (offered and varying and varying != problem["field"]):
+            break
+        problem["field"] = varying
+    if offered:
+        choices.append(
+            f"Of the fields {', '.join(offered)}, the study has {', '.join(problem['field'])}: "
+            "all that vary and fit together. problem.field chooses others."
+        )
+    return source, choices
+
+
+def _look(problem: dict[str, Any], folder: InputFolder) -> JoinedSnapshots:
+    with listening():  # the remarks are made again when the snapshots are read
+        keys = validate(DataKeys, problem | {"select": [0]}, "problem")
+        return open_data(keys, TruthKeys(select=[0]), folder)[1].snapshots
+
+
+def _fitting(problem: dict[str, Any], names: list[str], folder: InputFolder) -> list[str]:
+    """Of the fields with the most snapshots, the largest group that lies at the same places."""
+    groups: dict[tuple[int, str, int], list[str]] = {}
+    for name in names:
+        try:
+            field = _look(problem | {"field": name}, folder).fields[0]
+        except InputError:
+            continue
+        groups.setdefault((len(field), field.at, field.rows), []).append(name)
+    return groups[max(groups, key=lambda k: (k[0], len(groups[k])))] if groups else names[:1]
+
+
+def _text(problem: dict[str, Any], source: FieldSource, name: str) -> str:
+    space = source.space()
     most = max(1, len(space.nodes) // 2)
     return TEMPLATE.format(
-        count=count,
-        last=count - 1,
+        count=source.count,
+        last=source.count - 1,
         nodes=len(space.nodes),
-        title=_toml(f"Which sensors for {snapshots.name}?"),
-        files=files,
+        held="The last fifth" if problem.get("ordered") else "Every fifth",
+        title=_toml(f"Which sensors for {name}?"),
+        problem="\n".join(_line(key, value) for key, value in problem.items()),
         axis=space.axes[0],
         low=space.nodes[:, 0].min(),
         high=space.nodes[:, 0].max(),
-        updates=_toml(study.sweep.update + ["variational"] * space.has_gradient),
-        N=study.sweep.N,
+        updates=_toml(source.defaults["sweep.update"] + ["variational"] * space.has_gradient),
+        N=source.defaults["sweep.N"],
         M=sorted({min(M, most) for M in (5, 10, 15, 20, 30, 50, 75, 100)}),
     )
 
 
-def _first_match(pattern: Path) -> Path:
-    found = [pattern] if pattern.exists() else sorted(pattern.parent.glob(pattern.name))
-    if not found or found[0].suffix.lower() in ARRAY_FILES:
-        raise InputError(f"{pattern.name} holds no mesh. Name the mesh, or a file of points.")
-    return found[0]
+def _line(key: str, value: Any) -> str:
+    if key == "field" and len(value) == 1:
+        return f"field = {_toml(value[0])}"
+    line = f"{key} = {_toml(value)}"
+    return f"{line:<36}  # {_COMMENTS[key]}" if key in _COMMENTS else line
 
 
-def _toml(value: str | list[str]) -> str:
+def _toml(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False)

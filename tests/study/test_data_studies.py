@@ -124,7 +124,7 @@ def test_what_cannot_work_on_data_is_refused_by_its_key(tmp_path):
     ]:
         with pytest.raises(InputError, match=message):
             load_study(study_of(tmp_path, snapshots, **tables))
-    snapshots[7, 30] = np.nan
+    snapshots[7, 30] = np.inf
     with pytest.raises(InputError, match=r"problem\.snapshots: .*snapshots\.npy.*7.*30"):
         load_study(study_of(tmp_path, snapshots))
 

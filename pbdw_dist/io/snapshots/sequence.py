@@ -12,14 +12,11 @@ import numpy as np
 
 from pbdw_dist.errors import InputError
 from pbdw_dist.io.arrays.containers import is_container
-from pbdw_dist.io.files import reading, require_file
+from pbdw_dist.io.files import reading
 from pbdw_dist.io.markers import describe_marker, find_marker
-from pbdw_dist.io.meshes import xdmf
-from pbdw_dist.io.meshes.formats import mesh_formats
+from pbdw_dist.io.meshes.formats import holds_series
 from pbdw_dist.io.meshes.mesh import Mesh
-from pbdw_dist.io.snapshots import table_stacks
-from pbdw_dist.io.snapshots.array_stacks import array_stacks
-from pbdw_dist.io.snapshots.mesh_stacks import mesh_stacks
+from pbdw_dist.io.snapshots.opening import is_table, open_stacks
 from pbdw_dist.io.snapshots.rounding import relative_rounding
 from pbdw_dist.io.snapshots.series import series_files
 from pbdw_dist.io.snapshots.spool import Spool
@@ -39,10 +36,13 @@ class Snapshots:
     """A sequence of (row, component) arrays, float64 or complex128, read one at a time.
 
     `at` says whether the rows are the mesh's "points" or its "cells", in the order of `Mesh.cells`.
-    The snapshots are numbered through all runs, and `starts` has the first of each.
+    The snapshots are numbered through all runs, and `starts` has the first of each. Only the `used`
+    rows matter. The `markers` read as NaN, and if it `guesses`, what looks like one is a fault.
     """
 
-    def __init__(self, runs: Iterable[list[_Part]], used: np.ndarray | None) -> None:
+    def __init__(
+        self, runs: Iterable[list[_Part]], mesh: Mesh, missing: Sequence[float] | None
+    ) -> None:
         self._parts: list[_Part] = []
         self._firsts = [0]
         self.starts: list[int] = []
@@ -59,7 +59,10 @@ class Snapshots:
         self.is_complex = first.dtype.kind == "c"
         self.field, self.unit, self.component_names = first.field, first.unit, first.component_names
         self.has_times, self.in_seconds = self.time(0) is not None, first.in_seconds
-        self._used = used if first.at == "points" else None
+        self.other_fields = first.other_fields
+        self.rows = len(mesh.points) if first.at == "points" else mesh.cell_count
+        self.used = _used_nodes(mesh) if first.at == "points" else slice(None)
+        self.markers, self.guesses = tuple(missing or ()), missing is None
 
     def __len__(self) -> int:
         return self._firsts[-1]
@@ -68,20 +71,32 @@ class Snapshots:
         return (self[i] for i in range(len(self)))
 
     def __getitem__(self, i: int) -> np.ndarray:
+        """Snapshot i, which must have values in the rows that are used. The others may be zero."""
         values = self._read(i)
-        if at := find_marker(self._that_matter(values)):
-            number, local = self._locate(i)
-            stack = self._parts[number].open()
-            row = at[0] if self._used is None else int(self._used[at[0]])
-            place = f" ({stack.cell(local, row, at[1])})" if stack.cell else ""
+        if at := find_marker(values[self.used], guess=self.guesses):
             raise InputError(
-                f"{stack.where(local)}: {'node' if self.at == 'points' else 'cell'} {row}"
-                f"{place} {describe_marker(values[row, at[1]])}. "
+                f"{self.place(i, *at)} {describe_marker(values[self.used][at])}. "
                 "Fill it in, or leave this snapshot out with `select`."
             )
-        if self._used is not None:
+        if not isinstance(self.used, slice):
             values[~np.isfinite(values)] = 0
         return values
+
+    def with_blanks(self, i: int) -> np.ndarray:
+        """The used rows of snapshot i, unchecked, with NaN for no value."""
+        return self._read(i)[self.used]
+
+    def keep(self, present: np.ndarray) -> None:
+        """Use no row that is outside this mask."""
+        if not present.all():
+            self.used = np.arange(self.rows)[self.used][present[self.used]]
+
+    def place(self, i: int, used_row: int, component: int = 0) -> str:
+        """Where in its file a value of snapshot i is."""
+        number, local = self._locate(i)
+        stack, row = self._parts[number].open(), int(np.arange(self.rows)[self.used][used_row])
+        cell = f" ({stack.cell(local, row, component)})" if stack.cell else ""
+        return f"{stack.where(local)}: {'node' if self.at == 'points' else 'cell'} {row}{cell}"
 
     def where(self, i: int) -> str:
         """The file of snapshot i, and its place in it if the file has several."""
@@ -104,7 +119,7 @@ class Snapshots:
         """The relative rounding of the values as saved, judged by a few snapshots."""
         few = sorted({0, len(self) // 2, len(self) - 1})
         # Pooled, since a first snapshot is often a round constant.
-        values = np.concatenate([self._that_matter(self._read(i)) for i in few])
+        values = np.concatenate([self.with_blanks(i) for i in few])
         stacks = [self._about(self._locate(i)[0]) for i in few]
         return max(relative_rounding(values, s.dtype, s.fewest_digits, s.step) for s in stacks)
 
@@ -125,7 +140,7 @@ class Snapshots:
         """A run's first file was parsed to count its snapshots, which should be the only time."""
         number, part = len(self._parts) - len(run), run[0]
         self._about(number)
-        if not is_container(part.path) and (part.count == 1 or _is_table(part.path)):
+        if not is_container(part.path) and (part.count == 1 or is_table(part.path)):
             with suppress(InputError):  # only a fault if the snapshot is selected
                 for local in range(part.count):
                     self._saved(number, local)
@@ -156,28 +171,29 @@ class Snapshots:
                 f"{self.where(i)} has {count}{found}, but {self.where(0)} has {expected}. "
                 "Save the whole series alike."
             )
-        return saved.astype(complex if self.is_complex else float, order="C")
-
-    def _that_matter(self, values: np.ndarray) -> np.ndarray:
-        return values if self._used is None else values[self._used]
+        values = saved.astype(complex if self.is_complex else float, order="C")
+        for marker in self.markers:
+            with np.errstate(over="ignore"):  # it may have been saved in single precision
+                single = float(np.float32(marker))
+            values[(values.real == marker) | (values.real == single)] = np.nan
+        return values
 
 
 def open_snapshots(
     source: Path | Sequence[Path],
     mesh: Mesh,
     field: str | None = None,
-    used: np.ndarray | None = None,
+    missing: Sequence[float] | None = None,
 ) -> Snapshots:
     """Open a file, a pattern of files or a .pvd, or one of these for each run.
 
-    `used` picks, by mask or by number, the nodes that matter: by default, those in a cell. The
-    others may hold anything; what is not finite reads as zero. It has no bearing on cell data.
+    `missing` has the numbers that mark "no value"; without it, they are told by their looks.
     """
 
     @lru_cache(maxsize=1)
     def stacks(path: Path, in_series: bool) -> list[Stack]:
         with reading(path, "snapshots"):
-            return _open_file(path, mesh, field, in_series)
+            return open_stacks(path, mesh, field, in_series)
 
     def stack(path: Path, in_series: bool, number: int) -> Stack:
         return stacks(path, in_series)[number]
@@ -187,47 +203,24 @@ def open_snapshots(
         series = len(paths) > 1
         one_each = [found.count for found in stacks(paths[0], series)] == [1]
         for path in paths:
-            cheap = is_container(path) or path.suffix.lower() in xdmf.SUFFIXES
+            cheap = is_container(path) or holds_series(path)
             counts = [1] if one_each and not cheap else [s.count for s in stacks(path, series)]
             yield from (
                 _Part(path, n, partial(stack, path, series, k)) for k, n in enumerate(counts)
             )
 
     runs = [source] if isinstance(source, Path) else source
-    return Snapshots((list(parts(series_files(run))) for run in runs), _used_nodes(mesh, used))
+    return Snapshots((list(parts(series_files(run))) for run in runs), mesh, missing)
 
 
-def _used_nodes(mesh: Mesh, used: np.ndarray | None) -> np.ndarray | None:
-    """The numbers of the nodes that matter, or None if all do."""
-    matters = np.full(len(mesh.points), used is None and not mesh.cells)
-    for nodes in [block for _, block in mesh.cells] if used is None else [used]:
+def _used_nodes(mesh: Mesh) -> np.ndarray | slice:
+    """The numbers of the nodes that are in a cell, or all of a cloud's."""
+    matters = np.full(len(mesh.points), not mesh.cells)
+    for _, nodes in mesh.cells:
         matters[nodes] = True
-    return None if matters.all() else np.flatnonzero(matters)
+    return slice(None) if matters.all() else np.flatnonzero(matters)
 
 
 def _kind(at: str, components: int, is_complex: bool) -> str:
     values = f"{'complex' if is_complex else 'real'} {'values' if components > 1 else 'value'}"
     return f"{components} {values} at each of the {at}"
-
-
-def _open_file(path: Path, mesh: Mesh, field: str | None, in_series: bool) -> list[Stack]:
-    if is_container(path):
-        return array_stacks(path, mesh, field, in_series)
-    if path.is_dir():
-        raise InputError(f"{path} is a folder. Give a pattern of files, such as {path / '*.vtu'}.")
-    require_file(path)
-    if _is_table(path):
-        return [table_stacks.table_stack(path, mesh, field, in_series)]
-    if mesh_formats(path):
-        return mesh_stacks(path, mesh, field)
-    raise InputError(
-        f"{path} has no extension of a snapshot format. "
-        "Save it as npy, npz, mat, h5, nc, zarr, csv, xdmf, vtu or vtk."
-    )
-
-
-def _is_table(path: Path) -> bool:
-    if path.suffix.lower() != ".dat":
-        return path.suffix.lower() in table_stacks.SUFFIXES
-    with path.open("rb") as stream:
-        return b"ZONE" not in stream.read(4096).upper()  # else it is Tecplot's
