@@ -3,6 +3,7 @@
 import codecs
 import locale
 import re
+from functools import lru_cache
 from pathlib import Path
 from typing import TextIO
 
@@ -32,10 +33,21 @@ def open_text(path: Path) -> TextIO:
     """A decoded stream, for files too long to hold."""
     require_file(path)
     with reading(path, "text"):
-        return path.open(encoding=_encoding(path))
+        return path.open(encoding=encoding_of(path))
 
 
-def _encoding(path: Path) -> str:
+def file_version(path: Path) -> tuple[int, ...]:
+    """What changes when a file does."""
+    stat = path.stat()
+    return stat.st_ino, stat.st_mtime_ns, stat.st_ctime_ns, stat.st_size
+
+
+def encoding_of(path: Path) -> str:
+    return _encoding(path, file_version(path))
+
+
+@lru_cache(maxsize=1)  # a table is opened several times, and finding out reads it all
+def _encoding(path: Path, version: tuple[int, ...]) -> str:
     with path.open("rb") as stream:
         start = stream.read(4096)
     for mark, encoding in _MARKS:

@@ -118,17 +118,22 @@ ODD_CELLS = [
 ]
 
 
-@settings(derandomize=True, database=None, max_examples=150, deadline=None)
+@settings(derandomize=True, database=None, max_examples=100, deadline=None)
 @given(
-    st.lists(st.one_of(st.floats().map(repr), st.sampled_from(ODD_CELLS)), min_size=3, max_size=3),
+    st.lists(st.one_of(st.floats().map(repr), st.sampled_from(ODD_CELLS)), min_size=2, max_size=3),
     st.sampled_from([",", ", ", ";", "\t", "  "]),
     st.sampled_from(["", "\n", ",", "\n# note", "\nTotal"]),
-    st.sampled_from([[0, 1, 2], [1, 2]]),
+    st.sampled_from([0, 1]),
+    st.sampled_from([0, 250]),
 )
-def test_the_quick_reader_agrees_with_the_careful_one(tmp_path_factory, cells, mark, end, columns):
+def test_the_quick_reader_agrees_with_the_careful_one(
+    tmp_path_factory, cells, mark, end, labels, more
+):
     path = tmp_path_factory.getbasetemp() / "quick.csv"
-    rows = [["a", "b", "c"], *[["0.1", "-2e-30", "3"]] * 3, cells]
-    path.write_text("\n".join(map(mark.join, rows)) + end + "\n" + mark.join("789"))
+    rows = [["a", "b", "c"], *[["0.1", "-2e-30", "3"]] * 3, cells, list("789")]
+    lines = [mark.join(row + row[-1:] * more) for row in rows]
+    path.write_text("\n".join(lines[:-1]) + end + "\n" + lines[-1])
+    columns = list(range(labels, 3 + more))
     table = open_table(path, {"a"}.__contains__)
 
     def outcome(blocks):

@@ -15,6 +15,7 @@ from pbdw_dist.io.tables.bulk import read_numbers
 from pbdw_dist.io.tables.numerals import BLANKS, is_number
 from pbdw_dist.io.tables.places import is_place
 from pbdw_dist.io.tables.table import Table, open_table
+from pbdw_dist.io.text import file_version
 
 
 @dataclass(frozen=True)
@@ -42,8 +43,7 @@ class TableNumbers:
 
 def table_numbers(path: Path) -> TableNumbers:
     """The last file is kept, since each of its fields asks for it in turn."""
-    stat = path.stat()
-    return _parsed(path, (stat.st_ino, stat.st_mtime_ns, stat.st_ctime_ns, stat.st_size))
+    return _parsed(path, file_version(path))
 
 
 @lru_cache(maxsize=1)
@@ -65,7 +65,7 @@ def _spool(table: Table, dtype: type = float) -> TableNumbers:
             if np.iscomplexobj(numbers) and dtype is float:
                 scratch.close()
                 return _spool(table, complex)
-            scratch.write(numbers.astype(dtype).tobytes())
+            scratch.write(np.ascontiguousarray(numbers, dtype).data)
             lines.append(numbered)
     except BaseException:
         scratch.close()

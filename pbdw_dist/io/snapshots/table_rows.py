@@ -1,5 +1,6 @@
 """Put a table's rows in the mesh's order, by the coordinates or the numbers that they carry."""
 
+import weakref
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -21,6 +22,7 @@ from pbdw_dist.io.tables.places import (
 )
 
 _KINDS = {"points": "node", "cells": "cell"}
+_last_match: list[tuple[weakref.ref[Mesh], tuple[str | int, ...], np.ndarray, np.ndarray]] = []
 
 
 def named_order(numbers: TableNumbers, mesh: Mesh) -> tuple[At, np.ndarray]:
@@ -143,6 +145,16 @@ def _numbered(numbers: TableNumbers, mesh: Mesh, at: At) -> np.ndarray:
 
 
 def _located(found: np.ndarray, axes: Sequence[int], mesh: Mesh, at: At) -> np.ndarray | None:
+    """`_locate`, which the files of a series need only once, as their coordinates are the same."""
+    for known, key, places, order in _last_match:
+        if known() is mesh and key == (at, *axes) and np.array_equal(places, found):
+            return order
+    if (found_order := _locate(found, axes, mesh, at)) is not None:
+        _last_match[:] = [(weakref.ref(mesh), (at, *axes), found, found_order)]
+    return found_order
+
+
+def _locate(found: np.ndarray, axes: Sequence[int], mesh: Mesh, at: At) -> np.ndarray | None:
     """The rows at these coordinates, or else at the mesh's own if it lies in another plane."""
     own = [k for k, axis in enumerate(axes) if axis < mesh.points.shape[1]]
     spanned = np.flatnonzero(np.ptp(mesh.points, axis=0) > 0).tolist()

@@ -4,6 +4,7 @@ import io
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,10 +12,9 @@ from pbdw_dist.io.files import reading
 from pbdw_dist.io.tables.table import TOTAL, Table
 from pbdw_dist.io.text import open_text
 
-_CHUNK = 1 << 22
-_ZEROS = bytes.maketrans(b"123456789ENAIF", b"000000000enaif")
-_SHAPE = re.compile(rb" *([+-]?((0+\.?0*|\.0+)(e[+-]?0+)?|nan|inf))? *")
-_NO_DATA = re.compile(rf'^[ "]*([#%]|{TOTAL.pattern})'.encode(), re.IGNORECASE | re.MULTILINE)
+_CHUNK = 1 << 23
+_WIDE = 200
+_NO_DATA = re.compile(rf'\n[ "]*([#%]|{TOTAL.pattern})', re.IGNORECASE)
 
 
 def read_numbers(table: Table, columns: Sequence[int]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -28,65 +28,77 @@ def read_numbers(table: Table, columns: Sequence[int]) -> Iterator[tuple[np.ndar
             for _ in range(line - 1):
                 stream.readline()
             while text := stream.read(_CHUNK) + stream.readline():
-                if (numbers := _plain(text.rstrip("\n").encode() + b"\n", table, columns)) is None:
+                numbers = _plain(text.rstrip("\n"), table, columns)
+                # A row of empty cells is no row at all.
+                if numbers is None or np.isnan(numbers).all(axis=1).any():
                     break
                 yield numbers, np.arange(line, line + len(numbers))
-                line += text.count("\n")
+                line += len(numbers) - 1 + len(text) - len(text.rstrip("\n"))
             else:
                 return
     for block in replace(table, first_line=line).blocks(complete=True):
         yield table.numbers(block, columns), np.array([number for number, _ in block])
 
 
-def _plain(text: bytes, table: Table, columns: Sequence[int]) -> np.ndarray | None:
-    # SciPy's Matrix Market reader rounds correctly, which pandas' fast parser does not, at several
-    # times NumPy's speed. It overlooks whatever follows a number, so the cells are checked first.
-    from scipy.io import mmread
+def _plain(text: str, table: Table, columns: Sequence[int]) -> np.ndarray | None:
+    """These columns, or None unless each line is a whole row with plain numbers in them."""
+    import pandas as pd
 
-    if (cells := _one_to_a_line(text, table, columns)) is None:
+    mark, width = table.sheet.delimiter or "", table.width
+    if "." in text and table.notation.point != "decimal":
         return None
-    if b"." in cells and table.notation.point != "decimal":
+    if table.notation.comma == "decimal" and mark != ",":
+        text = text.replace(",", ".")
+    worded = {*range(width)} - {*columns}
+    if worded and _NO_DATA.search("\n" + text):
         return None
-    if table.notation.comma == "decimal":
-        cells = cells.replace(b",", b".")
-    shapes = set(cells.translate(_ZEROS).split(b"\n"))
-    if not all(map(_SHAPE.fullmatch, shapes)):
+    if width > _WIDE:  # pandas is slow with many columns, so they go to it as one
+        return _as_one_column(text, table, columns)
+    try:
+        frame = _parse(text, mark, dict.fromkeys(columns, float) | dict.fromkeys(worded, object))
+    except ValueError:
         return None
-    if any(b" " in shape or shape.startswith(b"+") for shape in shapes):
-        cells = cells.translate(None, b" +")
-    if not all(map(bytes.strip, shapes)):
-        cells = b"\n".join(cell or b"nan" for cell in cells.split(b"\n"))
-    count = cells.count(b"\n") + 1
-    header = b"%%%%MatrixMarket matrix array real general\n%d 1\n" % count
-    numbers = mmread(io.BytesIO(header + cells + b"\n")).reshape(-1, len(columns))
-    if not numbers.all():  # it drops the sign of a zero
-        letters = np.frombuffer(b"\n" + cells, np.uint8)
-        minus = letters[np.flatnonzero(letters == ord("\n")) + 1] == ord("-")
-        numbers[(numbers == 0) & minus.reshape(numbers.shape)] = -0.0
-    # A row of empty cells is no row at all.
-    return None if np.isnan(numbers).all(axis=1).any() else numbers
+    if frame.shape[1] < width or not pd.isna(frame.iloc[:, width:]).all(axis=None):
+        return None
+    # pandas fills up a short row, and lets a quotation span lines.
+    if pd.isna(frame[width - 1]).any() and (
+        mark == " " or '"' in text or text.count(mark) != len(frame) * (frame.shape[1] - 1)
+    ):
+        return None
+    if '"' in text and len(frame) != text.count("\n") + 1:
+        return None
+    return frame[list(columns)].to_numpy()
 
 
-def _one_to_a_line(text: bytes, table: Table, columns: Sequence[int]) -> bytes | None:
-    """The cells of these columns, or None unless every line has one for each of the table's."""
-    mark = (table.sheet.delimiter or "").encode()
-    if mark == b" ":
-        mark, text = b"\t", b"\n".join([b"\t".join(line.split()) for line in text.split(b"\n")])
-    rows = text.count(b"\n")
-    if text.count(mark) == rows * table.width:
-        text = text.replace(mark + b"\n", b"\n")
-    marks = text.translate(None, bytes(set(range(256)) - {*mark, *b"\n"}))
-    if marks != (mark * (table.width - 1) + b"\n") * rows:
+def _as_one_column(text: str, table: Table, columns: Sequence[int]) -> np.ndarray | None:
+    mark = table.sheet.delimiter or ""
+    lines = text.split("\n")
+    if mark == " ":
+        lines = [" ".join(line.split()) for line in lines]
+    if lines[0].count(mark) == table.width:
+        lines = [line.removesuffix(mark) for line in lines]
+    labels = table.width - len(columns)
+    if '"' in text or columns[0] != labels:
         return None
-    joined = text[:-1].replace(mark, b"\n")
-    if len(columns) == table.width:
-        return joined
-    if _NO_DATA.search(text):
+    if {line.count(mark) for line in lines} != {table.width - 1}:
         return None
-    cells, width = joined.split(b"\n"), table.width
-    for column in sorted({*range(width)} - {*columns}, reverse=True):
-        if b'"' in text and any(cell.count(b'"') % 2 for cell in cells[column::width]):
-            return None
-        del cells[column::width]
-        width -= 1
-    return b"\n".join(cells)
+    cells = "\n".join(line.split(mark, labels)[-1] for line in lines).replace(mark, "\n")
+    try:
+        return _parse(f"0\n{cells}\n0", mark, float).to_numpy()[1:-1].reshape(len(lines), -1)
+    except ValueError:
+        return None
+
+
+def _parse(text: str, mark: str, dtype: Any) -> Any:
+    import pandas as pd
+
+    return pd.read_csv(
+        io.BytesIO(text.encode()),
+        sep=r"\s+" if mark == " " else mark,
+        header=None,
+        dtype=dtype,
+        skipinitialspace=True,
+        skip_blank_lines=False,
+        keep_default_na=False,
+        na_values=["", "nan", "-nan", "NaN", "NAN"],
+    )

@@ -1,7 +1,9 @@
 """Tell a table's header from the titles and comments above it, and the units below it."""
 
+import math
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 from statistics import multimode
@@ -102,6 +104,9 @@ def _header_above(
 
 
 def _is_numbers(cells: list[str]) -> bool:
+    with suppress(ValueError):
+        if math.isfinite(sum(map(float, cells[:50]))):
+            return True
     filled = [cell for cell in cells[:50] if cell.lower() not in BLANKS]
     count = sum(map(is_number, filled))
     return not is_comment(cells) and (not filled or (count > 0 and 2 * count >= len(filled) - 1))

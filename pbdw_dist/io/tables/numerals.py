@@ -14,6 +14,7 @@ ERROR_VALUES = frozenset(
 BLANKS = ERROR_VALUES | {"", "nan", "-nan", "na", "n/a", "<na>", "null", "none", "-", "--", "—"}
 
 _TIDY = str.maketrans("−–－．’\u00a0\u202f\u2009dDE", "---.'   eee")
+_SHAPES = str.maketrans("23456789", "11111111")
 _PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?")
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\2\d{3})*)(?:(?!\2)([.,])(\d*))?")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
@@ -66,6 +67,8 @@ def _tidy(cell: str) -> str:
 
 def is_number(cell: str) -> bool:
     """Whether the cell spells a finite number in some notation."""
+    if _PLAIN.fullmatch(cell):
+        return True
     text = _tidy(cell)
     return any(form.fullmatch(text) for form in (_PLAIN, _GROUPED, _COMPLEX))
 
@@ -75,7 +78,9 @@ def infer_notation(cells: Iterable[str], semicolons: bool) -> Notation:
     decimals: set[str] = set()
     thousands: set[str] = set()
     unsettled: set[str] = set()
-    for text in map(_tidy, cells):
+    # Only a cell's shape matters, and a table has few of those.
+    shapes = re.sub(r"[01]{5,}", "11111", "\0".join(cells).translate(_SHAPES))
+    for text in map(_tidy, set(shapes.split("\0"))):
         if either := _EITHER.fullmatch(text):
             unsettled.add(either[1])
         elif _PLAIN.fullmatch(text) or _COMPLEX.fullmatch(text):

@@ -50,11 +50,13 @@ def open_sheets(path: Path) -> list[Sheet]:
 
 def _find_delimiter(path: Path) -> str:
     with open_text(path) as stream, reading(path, "text"):
-        lines = list(islice((line[:2000] for line in stream if line.strip()), 100))
+        lines = list(islice((line[:2000] for line in stream if not line.isspace()), 100))
     lines = [line for line in lines if not line.startswith(("#", "%"))] or lines
 
     def rows_of_numbers(delimiter: str) -> int:
-        rows = (next(_split([line], delimiter, strict=False))[1] for line in lines)
+        rows = (
+            next(_split([line], delimiter, strict=False))[1] for line in lines if delimiter in line
+        )
         return sum(
             len(cells) > 1
             and any(is_number(cell.strip()) for cell in cells)
