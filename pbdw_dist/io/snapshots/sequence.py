@@ -22,6 +22,9 @@ from pbdw_dist.io.snapshots.series import series_files
 from pbdw_dist.io.snapshots.spool import Spool
 from pbdw_dist.io.snapshots.stacks import Stack
 
+# Past this many bytes, arrays are read from their own file again, which spares the disk.
+_SPOOLED_ARRAYS = 2**28
+
 
 @dataclass(frozen=True)
 class _Part:
@@ -153,7 +156,7 @@ class Snapshots:
         self._about(number)
         with reading(part.path, "snapshots"):
             saved = stack.read(local)
-        if not is_container(part.path):
+        if self._spool.size < _SPOOLED_ARRAYS or not is_container(part.path):
             self._spool[i] = saved
         return saved
 

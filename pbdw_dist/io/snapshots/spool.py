@@ -11,6 +11,7 @@ class Spool:
     """Arrays by number, in the type that they came in."""
 
     def __init__(self) -> None:
+        self.size = 0
         self._file: IO[bytes] | None = None
         self._places: dict[int, tuple[int, tuple[int, ...], np.dtype]] = {}
 
@@ -21,9 +22,10 @@ class Spool:
         if self._file is None:
             self._file = tempfile.TemporaryFile()  # noqa: SIM115 (it lives as long as the spool)
             weakref.finalize(self, self._file.close)
-        offset = self._file.seek(0, 2)
+        self._file.seek(self.size)
         self._file.write(values.tobytes())
-        self._places[number] = offset, values.shape, values.dtype
+        self._places[number] = self.size, values.shape, values.dtype
+        self.size += values.nbytes
 
     def __getitem__(self, number: int) -> np.ndarray:
         offset, shape, dtype = self._places[number]
