@@ -133,14 +133,19 @@ class Discretisation:
             near = distances <= self.tree.query(self.tree.data[nearest], k=[rank])[0][:, 0]
         else:
             return np.zeros(len(points), dtype=bool)
-        if self.holes is not None:
-            near &= distances <= (1 + 1e-9) * self._hole_tree.query(places)[0]
+        near &= self.clear_of_holes(places, distances)
         if self.geographic:
             near &= abs(points[:, 1]) <= 90
         if self.geographic and self.reach is not None:
             for axis, low, high in zip(self.axes, *self.bounds, strict=True):
                 near &= self.within(points, axis, low, high)
         return near
+
+    def clear_of_holes(self, places: np.ndarray, distances: np.ndarray) -> np.ndarray:
+        """Whether no hole is nearer to each embedded point than the node at this distance."""
+        if self.holes is None:
+            return np.ones(len(places), dtype=bool)
+        return distances <= (1 + 1e-9) * self._hole_tree.query(places)[0]
 
     @cached_property
     def _hole_tree(self) -> KDTree:

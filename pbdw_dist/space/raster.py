@@ -1,5 +1,6 @@
 """Fields as images, whose size does not depend on the mesh's, and the domain's outline."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ from pbdw_dist.space.space import Space
 Cut = tuple[str, float]
 
 _FEATURE_ANGLE = np.radians(30)
+_NEIGHBOURS = 6  # for each dimension; with fewer, a cloud's chance gaps show as holes
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +36,7 @@ def raster(space: Space, cut: Cut | None = None, size: int = 256) -> Raster:
     A 3D domain is sliced at `cut`, by default across the middle of its last axis. A surface or a
     curve is seen along the cut's axis instead, and shows the part nearest to the cut.
     """
-    corners = space.domain.points if space.domain else space.nodes
-    low, high = corners.min(axis=0), corners.max(axis=0)
+    low, high = space.bounds
     cut = _checked_cut(space, cut, low, high) if len(space.axes) == 3 else None
     shown = [i for i, axis in enumerate(space.axes) if cut is None or axis != cut[0]]
     counts = np.maximum(np.round(size * (high - low)[shown] / (high - low)[shown].max()), 1)
@@ -46,7 +47,9 @@ def raster(space: Space, cut: Cut | None = None, size: int = 256) -> Raster:
     points = np.full((int(counts.prod()), len(space.axes)), cut[1] if cut else 0.0)
     points[:, shown] = np.stack(np.meshgrid(*ticks), axis=-1).reshape(len(points), -1)
 
-    if space.domain is None or space.domain.dimension == len(space.axes):
+    if space.domain is None and space.reach is None:
+        inside = _in_cloud(space, points, shown)
+    elif space.domain is None or space.domain.dimension == len(space.axes):
         inside = space.contains(points)
     elif space.domain.dimension == 2:
         inside = _move_onto_surface(space.domain, points, shown)
@@ -62,6 +65,8 @@ def raster(space: Space, cut: Cut | None = None, size: int = 256) -> Raster:
 def outline(space: Space) -> np.ndarray:
     """Segments (s, 2, d): the boundary in 2D, its sharp edges in 3D, and a curve's own cells."""
     domain = space.domain
+    if space.geographic and space.reach is not None and len(space.axes) == 2:
+        return _coasts(space)
     if domain is None:
         return np.zeros((0, 2, len(space.axes)))
     if domain.dimension == 1:
@@ -72,6 +77,47 @@ def outline(space: Space) -> np.ndarray:
         paths = [_feature_edges(domain)]
     ends = [np.stack([path[:, :-1], path[:, 1:]], axis=-1).reshape(-1, 2) for path in paths]
     return domain.points[np.concatenate(ends)]
+
+
+def aspect(space: Space, shown: Sequence[str]) -> float | None:
+    """The height over the width of a picture in these two axes, unless it has none of its own.
+
+    A map is true to shape at its middle latitude.
+    """
+    if not all(shown) or (space.geographic and "z" in shown):
+        return None
+    low, high = space.bounds
+    sides = high - low
+    if space.geographic and sides[0] < 359:
+        sides[0] *= np.cos(np.radians(low[1] + high[1]) / 2)
+    width, height = (sides[space.axes.index(name)] for name in shown)
+    return float(height / width) if width and height else None
+
+
+def _in_cloud(space: Space, points: np.ndarray, shown: list[int]) -> np.ndarray:
+    """Which pixels are among a cloud's nodes. A cut between two layers shows the nearer one."""
+    places = space.embedded(points)
+    distances, nearest = space.tree.query(places)
+    rank = min(_NEIGHBOURS * len(space.axes), len(space.nodes))
+    reach = space.tree.query(space.tree.data[nearest], k=[rank])[0][:, 0]
+    if len(space.axes) == 3 and not space.geographic:
+        (hidden,) = np.delete(range(3), shown)
+        depths = space.nodes[:, hidden] - points[0, hidden]
+        gap = depths[depths >= 0].min(initial=np.inf) - depths[depths <= 0].max(initial=-np.inf)
+        reach = np.hypot(reach, gap / 2) if np.isfinite(gap) else reach
+    return (distances <= reach) & space.clear_of_holes(places, distances)
+
+
+def _coasts(space: Space) -> np.ndarray:
+    """The lines between a geographic grid's pixels that have values and those that have none."""
+    picture = raster(space, size=360)
+    (low, high), segments = space.bounds, []
+    x, y = (np.linspace(low[i], high[i], picture.inside.shape[1 - i] + 1) for i in range(2))
+    for axis in range(2):
+        rows, columns = np.nonzero(np.diff(picture.inside, axis=axis))
+        start = np.column_stack([x[columns + axis], y[rows + 1 - axis]])
+        segments.append(np.stack([start, np.column_stack([x[columns + 1], y[rows + 1]])], axis=1))
+    return np.concatenate(segments)
 
 
 def _checked_cut(space: Space, cut: Cut | None, low: np.ndarray, high: np.ndarray) -> Cut:

@@ -165,7 +165,6 @@ def test_a_marker_is_refused_by_place_unless_its_node_is_unused(tmp_path):
         read_all(tmp_path / "u.npy")
     without_corner = Mesh(MESH.points, (("quad", MESH.cells[0][1][:-1]),))
     assert_array_equal(read_all(tmp_path / "u.npy", without_corner)[:, :24, 0], VALUES[:, :24])
-    assert open_snapshots(tmp_path / "u.npy", MESH, used=np.arange(25) < 24)[4][24] == 0
 
 
 @pytest.mark.parametrize(

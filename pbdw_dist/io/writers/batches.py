@@ -1,9 +1,11 @@
 """What the writers are given: where the fields live, and then their rows in batches."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
+from pbdw_dist.errors import InputError
 from pbdw_dist.io.meshes.mesh import Mesh
 from pbdw_dist.method.quantities import Quantity
 
@@ -30,3 +32,18 @@ class FieldBatch:
     unusual: np.ndarray | None = None  # (row,)
     parameters: np.ndarray | None = None  # (row, parameter)
     parameters_std: np.ndarray | None = None
+
+
+@dataclass(frozen=True)
+class Held:
+    """The whole rows that a file of fields has so far."""
+
+    rows: int
+    last_label: str | None
+
+
+def other_contents(path: Path) -> InputError:
+    return InputError(
+        f"{path.name} holds other fields than these, so no row can be added to it. "
+        "Delete it, or choose another name."
+    )

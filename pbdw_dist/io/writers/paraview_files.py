@@ -1,6 +1,7 @@
 """Write fields on their mesh for ParaView: VTU files with a .pvd, or an XDMF time series."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
@@ -9,40 +10,56 @@ import numpy as np
 
 from pbdw_dist.errors import InputError
 from pbdw_dist.io.meshes.mesh import Mesh
+from pbdw_dist.io.meshes.vtk_cells import unstructured_grid
+from pbdw_dist.io.writers.batches import FieldBatch, FieldLayout
+from pbdw_dist.io.writers.variables import NamedField, by_row, named_fields, real_parts
 
-Batch = tuple[list[str], np.ndarray]
-"""Labels, and values as (row, node or cell, component)."""
+
+@dataclass(frozen=True)
+class _Step:
+    """One row: its arrays over the places, and those of the row as a whole."""
+
+    label: str
+    time: Any
+    fields: dict[str, np.ndarray]
+    extras: dict[str, np.ndarray]
 
 
-def write_vtu(path: Path, mesh: Mesh, at: str, batches: Iterator[Batch]) -> int:
+def write_vtu(path: Path, layout: FieldLayout, batches: Iterator[FieldBatch]) -> None:
     """One file for one row; otherwise numbered files, and a .pvd that gives their times."""
-    import meshio
+    from vtkmodules.util.numpy_support import numpy_to_vtk
+    from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
 
-    points, blocks = _in_space(mesh.points), _blocks(mesh)
-    ends = np.cumsum([len(block) for _, block in blocks])[:-1]
-    labels: list[str] = []
-    files: list[Path] = []
-    for label, arrays in _steps(batches):
-        grid = meshio.Mesh(points, blocks)
-        if at == "points":
-            grid.point_data = arrays
-        else:
-            grid.cell_data = {name: np.split(values, ends) for name, values in arrays.items()}
-        labels.append(label)
-        files.append(path.with_name(f"{path.stem}_{len(labels):04d}.vtu"))
-        meshio.vtu.write(files[-1], grid)
+    grid, writer = unstructured_grid(layout.mesh), vtkXMLUnstructuredGridWriter()
+    writer.SetInputData(grid)
+    writer.SetDataModeToBinary()
+    writer.WriteToOutputStringOn()  # VTK would only log a failure to write
+    on_places = grid.GetPointData() if layout.at == "points" else grid.GetCellData()
+    stamps, files = [], []
+    for step in _steps(layout, batches):
+        for data, arrays in ((on_places, step.fields), (grid.GetFieldData(), step.extras)):
+            for name, values in arrays.items():
+                array = numpy_to_vtk(np.ascontiguousarray(values), deep=True)
+                array.SetName(name)
+                if name in ("parameters", "parameters_std"):
+                    for number, word in enumerate(layout.parameters):
+                        array.SetComponentName(number, word)
+                data.AddArray(array)
+        stamps.append((step.label, step.time))
+        files.append(f"{path.stem}_{len(stamps):04d}.vtu")
+        writer.Write()
+        path.with_name(files[-1]).write_text(writer.GetOutputString(), encoding="utf-8")
     if len(files) == 1:
-        files[0].rename(path)
-        return 1
+        path.with_name(files[0]).rename(path)
+        return
     root = Element("VTKFile", type="Collection", version="0.1")
     collection = SubElement(root, "Collection")
-    for time, file in zip(_times(labels), files, strict=True):
-        SubElement(collection, "DataSet", timestep=time, part="0", file=file.name)
+    for time, file in zip(_times(stamps), files, strict=True):
+        SubElement(collection, "DataSet", timestep=time, part="0", file=file)
     _write_xml(path.with_suffix(".pvd"), root)
-    return len(files)
 
 
-def write_xdmf(path: Path, mesh: Mesh, at: str, batches: Iterator[Batch]) -> int:
+def write_xdmf(path: Path, layout: FieldLayout, batches: Iterator[FieldBatch]) -> None:
     """A time series, with its numbers in an .h5 beside it.
 
     meshio's writer would put that file in the working directory, and needs the times beforehand.
@@ -53,54 +70,79 @@ def write_xdmf(path: Path, mesh: Mesh, at: str, batches: Iterator[Batch]) -> int
     series = SubElement(
         SubElement(root, "Domain"), "Grid", GridType="Collection", CollectionType="Temporal"
     )
-    labels: list[str] = []
+    mesh, centre = layout.mesh, "Node" if layout.at == "points" else "Cell"
+    stamps: list[tuple[str, Any]] = []
     with h5py.File(path.with_suffix(".h5"), "w") as data:
         shared = _topology(path, data, mesh), Element("Geometry", GeometryType="XYZ")
-        shared[1].append(_data_item(path, data, "points", _in_space(mesh.points)))
-        for label, arrays in _steps(batches):
+        points = np.pad(mesh.points, ((0, 0), (0, 3 - mesh.points.shape[1])))
+        shared[1].append(_data_item(path, data, "points", points))
+        for step in _steps(layout, batches):
             grid = SubElement(series, "Grid", Name="estimate", GridType="Uniform")
             grid.extend(shared)
-            for name, values in arrays.items():
-                kind = "Scalar" if values.ndim == 1 else "Vector"
-                centre = "Node" if at == "points" else "Cell"
+            for name, values in step.fields.items():
+                kind = {(): "Scalar", (3,): "Vector"}.get(values.shape[1:], "Matrix")
                 attribute = SubElement(
                     grid, "Attribute", Name=name, AttributeType=kind, Center=centre
                 )
-                attribute.append(_data_item(path, data, f"{name}/{len(labels)}", values))
-            labels.append(label)
-    for time, grid in zip(_times(labels), series, strict=True):
+                shaped = values[:, None] if kind == "Matrix" else values  # with one row
+                attribute.append(_data_item(path, data, f"{name}/{len(stamps)}", shaped))
+            # Not all readers of XDMF take values of a whole grid, so only the .h5 has these.
+            for name, values in step.extras.items():
+                data[f"{name}/{len(stamps)}"] = values[0]
+            stamps.append((step.label, step.time))
+    for time, grid in zip(_times(stamps), series, strict=True):
         SubElement(grid, "Time", Value=time)
     _write_xml(path, root)
-    return len(labels)
 
 
-def _steps(batches: Iterator[Batch]) -> Iterator[tuple[str, dict[str, np.ndarray]]]:
-    """Each row's label and named arrays. ParaView knows only real scalars and 3-vectors."""
-    for labels, values in batches:
-        for label, row in zip(labels, values, strict=True):
-            field = row[:, 0] if row.shape[1] == 1 else _in_space(row)
-            if np.iscomplexobj(field):
-                yield label, {"field_real": field.real.copy(), "field_imag": field.imag.copy()}
-            else:
-                yield label, {"field": field}
+def _steps(layout: FieldLayout, batches: Iterator[FieldBatch]) -> Iterator[_Step]:
+    for batch in batches:
+        fields = list(real_parts(named_fields(layout, batch, taken=("points", "cells"))))
+        extras = [each for each in by_row(batch) if each.name != "time"]
+        for row, label in enumerate(batch.labels):
+            yield _Step(
+                label,
+                None if batch.times is None else batch.times[row],
+                {each.name: _in_space(layout, each, row) for each in fields},
+                {each.name: each.values[row : row + 1] for each in extras},
+            )
 
 
-def _in_space(vectors: np.ndarray) -> np.ndarray:
-    return np.pad(vectors, ((0, 0), (0, 3 - vectors.shape[1])))
+def _in_space(layout: FieldLayout, field: NamedField, row: int) -> np.ndarray:
+    """ParaView's vectors have three components, so each of two goes along its own axis."""
+    values, names = field.values[row], [name.lower() for name in field.quantity.components]
+    if not names or len(names) > 3:
+        return values
+    columns = list(range(len(names)))
+    for given, letters in ((names, "xyz"), (names, "uvw"), (names, "ijk"), (layout.axes, "xyz")):
+        if len(set(given)) == len(names) and set(given) <= set(letters):
+            columns = [letters.index(name) for name in given]
+            break
+    vectors = np.zeros((len(values), 3))
+    vectors[:, columns] = values
+    vectors[np.isnan(values).all(axis=1)] = np.nan
+    return vectors
 
 
 def _blocks(mesh: Mesh) -> list[tuple[str, np.ndarray]]:
     return list(mesh.cells) or [("vertex", np.arange(len(mesh.points))[:, None])]
 
 
-def _times(labels: list[str]) -> list[str]:
-    """The labels if they are distinct numbers, since ParaView shows one field per time."""
+def _times(stamps: list[tuple[str, Any]]) -> list[str]:
+    """The times or labels if they are distinct numbers, since ParaView shows one field per time.
+
+    Dates become seconds since the first.
+    """
+    start = stamps[0][1]
     try:
-        times = [float(label) for label in labels]
+        if isinstance(start, np.datetime64):
+            times = [float((time - start) / np.timedelta64(1, "s")) for _, time in stamps]
+        else:
+            times = [float(label if time is None else time) for label, time in stamps]
     except ValueError:
         times = []
-    if len(set(times)) < len(labels) or not np.isfinite(times).all():
-        return [str(row) for row in range(1, len(labels) + 1)]
+    if len(set(times)) < len(stamps) or not np.isfinite(times).all():
+        return [str(row) for row in range(1, len(stamps) + 1)]
     return [repr(time) for time in times]
 
 
