@@ -45,11 +45,11 @@ def new(
     elif snapshots:
         from pbdw_dist.study.template import data_study
 
-        text, report = data_study(
+        made = data_study(
             mesh, snapshots, Path.cwd(), connectivity=connectivity, fields=field or (), trusted=True
         )
-        say("\n".join(report))
-        print(text, end="")
+        say(made.report())
+        print(made.text, end="")
     elif mesh or connectivity or field:
         raise InputError("A study of your own data needs --snapshots.")
     elif bundled in studies:

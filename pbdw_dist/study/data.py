@@ -29,7 +29,7 @@ def data_source(problem: dict[str, Any], truth: dict[str, Any], folder: InputFol
     keys, truth_keys = validate(DataKeys, problem, "problem"), validate(TruthKeys, truth, "truth")
     with listening() as remarks:
         source = _source(keys, truth_keys, folder)
-    return replace(source, remarks=tuple(remarks))
+    return replace(source, remarks=tuple(map(folder.shortened, remarks)))
 
 
 def _source(keys: DataKeys, truth: TruthKeys, folder: InputFolder) -> FieldSource:

@@ -1,9 +1,11 @@
 """The folder that a study's paths refer to, and what an untrusted study may reach from it."""
 
 import glob
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 
 from pbdw_dist.errors import InputError
@@ -26,13 +28,16 @@ class InputFolder:
 
     path: Path
     trusted: bool
+    _folders: set[str] = field(default_factory=set, compare=False)
 
     def file(self, text: str) -> Path:
         """The path or glob that a study's text names."""
         if "\0" in text:
             raise InputError("A path cannot hold a null character.")
         if self.trusted:
-            return self.path / Path(text).expanduser()
+            if (path := Path(text).expanduser()).is_absolute():
+                self._folders.update(islice((str(up) for up in path.parents if up.is_dir()), 1))
+            return self.path / path
         from pbdw_dist.io.snapshots.links import linked_files
 
         named = self.path / text
@@ -44,6 +49,13 @@ class InputFolder:
             self._confine(text, [found])
             self._confine(text, linked_files(found, within=self.path) if found.exists() else [])
         return named
+
+    def shortened(self, sentence: str) -> str:
+        """Without the folders of the files named so far, since a study's notes may be shared."""
+        for folder in sorted({str(self.path), *self._folders}, key=len, reverse=True):
+            if Path(folder).is_absolute() and Path(folder).name:
+                sentence = sentence.replace(folder + os.sep, "")
+        return sentence
 
     def code(self, target: str) -> shipping.UserCode:
         if not self.trusted:

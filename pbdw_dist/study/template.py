@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -53,6 +54,18 @@ _COMMENTS = {
 }
 
 
+@dataclass(frozen=True)
+class NewStudy:
+    """`choices` says which keys were guessed from the files, and why."""
+
+    text: str
+    source: FieldSource
+    choices: list[str]
+
+    def report(self) -> str:
+        return "\n".join([*self.source.report(), *self.choices, *self.source.remarks])
+
+
 def data_study(
     mesh: Path | None,
     snapshots: Path,
@@ -61,8 +74,8 @@ def data_study(
     connectivity: Path | None = None,
     fields: Sequence[str] = (),
     trusted: bool = False,
-) -> tuple[str, list[str]]:
-    """The text of a study to save in `folder`, and what to tell of its files, line by line."""
+) -> NewStudy:
+    """A study to save in `folder`. The mesh may be in the snapshots' file."""
 
     def shown(path: Path) -> str:
         whole = Path(os.path.normpath(folder.absolute() / path))
@@ -80,7 +93,8 @@ def data_study(
         source, choices = _settle(problem, inputs)
     except InputError as error:
         raise error.with_key() from None
-    return _text(problem, source, snapshots.name), [*source.report(), *choices, *source.remarks]
+    text = _text(problem, source, snapshots.name)
+    return NewStudy(text, source, [inputs.shortened(choice) for choice in choices])
 
 
 def _settle(problem: dict[str, Any], folder: InputFolder) -> tuple[FieldSource, list[str]]:

@@ -45,7 +45,7 @@ def test_places_that_never_have_a_value_are_outside_the_domain(load, marker, dty
 def test_a_place_that_is_sometimes_blank_is_left_out_unless_its_snapshot_is(load):
     loaded = load(values := marked(np.nan, 6))
     assert left_out(loaded) == [3, 7]
-    assert "u.npy, snapshot 6: node 3" in loaded.fields.remarks[0]
+    assert "as in u.npy, snapshot 6: node 3" in loaded.fields.remarks[0]
     assert left_out(load(values, select={"range": [0, 5, 1]})) == []
 
 

@@ -27,8 +27,8 @@ def save_grid(path, times=MONTHS, names=("T",), **others):
 
 
 def new(folder, name, **options):
-    text, report = data_study(None, Path(name), folder, **options)
-    return parse_study(text, folder=folder, name="study", trusted=False), "\n".join(report)
+    made = data_study(None, Path(name), folder, **options)
+    return parse_study(made.text, folder=folder, name="study", trusted=False), made.report()
 
 
 def load(folder, keys):

@@ -57,15 +57,15 @@ def use_files(visit: Visit, fields: Query) -> str:
     mesh, snapshots, cells = (last(fields, name) for name in ("mesh", "snapshots", "connectivity"))
     if not snapshots or not {mesh, snapshots, cells} <= {"", *_files(data)}:
         raise InputError("Upload your files, then choose the one that holds the snapshots.")
-    text, _ = data_study(
+    made = data_study(
         data / mesh if mesh else None,
         data / snapshots,
         data,
         connectivity=data / cells if cells else None,
         fields=[name.strip() for name in last(fields, "field").split(",") if name.strip()],
     )
-    visit.draft = check(_current(visit).origin, OWN, text, data)
-    return "Wrote a study for these files. Look it over, then launch it."
+    visit.draft = check(_current(visit).origin, OWN, made.text, data)
+    return " ".join(["Wrote a study for these files. Look it over, then launch it.", *made.choices])
 
 
 def submit(visit: Visit, fields: Query) -> None:
