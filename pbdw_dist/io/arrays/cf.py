@@ -132,7 +132,7 @@ def _invalid(
 ) -> np.ndarray:
     """xarray leaves the valid range to its caller. Its type tells whether it is itself packed."""
     ends = [attributes.get("valid_min"), attributes.get("valid_max")]
-    if np.size(attributes.get("valid_range")) == 2:
+    if np.size(attributes.get("valid_range", ())) == 2:
         ends = list(attributes["valid_range"])
     invalid = np.zeros(saved.shape, dtype=bool)
     for given, beyond, sign in zip(ends, (np.less, np.greater), (-1, 1), strict=True):

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -16,7 +16,7 @@ LIBRARY = threading.RLock()  # the C library must not be entered by two threads 
 
 
 @contextmanager
-def opened(path: Path, mode: str = "r", **options: Any) -> Iterator[Any]:
+def opened(path: Path, mode: Literal["r", "w", "a"] = "r", **options: Any) -> Iterator[Any]:
     """A `netCDF4.Dataset` that gives and takes values as they are saved."""
     import netCDF4
 

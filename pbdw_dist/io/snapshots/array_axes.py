@@ -3,16 +3,16 @@
 import math
 
 from pbdw_dist.errors import InputError
-from pbdw_dist.io.arrays.dimensions import (
+from pbdw_dist.io.arrays.lazy import ArrayEntry
+from pbdw_dist.io.meshes.mesh import Mesh
+from pbdw_dist.io.remarks import remark
+from pbdw_dist.io.snapshots.array_dimensions import (
     MOST_COMPONENTS,
     ArrayAxes,
     is_component_dimension,
     is_snapshot_dimension,
     own_grid,
 )
-from pbdw_dist.io.arrays.lazy import ArrayEntry
-from pbdw_dist.io.meshes.mesh import Mesh
-from pbdw_dist.io.remarks import remark
 from pbdw_dist.io.snapshots.array_grids import (
     tell_guesses,
 )
@@ -86,7 +86,7 @@ def _by_length(
         return ArrayAxes((0,))
     if len(shape) == 2:
         if timed or vector:
-            return ArrayAxes((fits[0],), *(timed or [None]), *vector)
+            return ArrayAxes((fits[0],), min(timed, default=None), min(vector, default=None))
         if singly and 0 in fits and shape[1] <= 3:
             return ArrayAxes((0,), component=1)
         if len(fits) == 2 or (1 not in fits and shape[1] <= 3):

@@ -9,7 +9,6 @@ import numpy as np
 from pbdw_dist.errors import InputError
 from pbdw_dist.io.arrays.cf import axis_of, text
 from pbdw_dist.io.arrays.containers import list_arrays
-from pbdw_dist.io.arrays.dimensions import ArrayAxes, is_snapshot_dimension, neighbours, own_grid
 from pbdw_dist.io.arrays.lazy import ArrayEntry
 from pbdw_dist.io.files import reading
 from pbdw_dist.io.meshes.connectivity import CELL_NAMES
@@ -17,6 +16,12 @@ from pbdw_dist.io.meshes.coordinates import POINT_NAMES
 from pbdw_dist.io.meshes.grid import Grid
 from pbdw_dist.io.meshes.mesh import Mesh
 from pbdw_dist.io.remarks import remark
+from pbdw_dist.io.snapshots.array_dimensions import (
+    ArrayAxes,
+    is_snapshot_dimension,
+    neighbours,
+    own_grid,
+)
 from pbdw_dist.io.snapshots.stacks import choose_field
 
 # As fields, p and t are pressure and temperature.

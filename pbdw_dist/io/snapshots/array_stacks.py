@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from pbdw_dist.io.arrays.cf import axis_of, text, times_of
-from pbdw_dist.io.arrays.dimensions import (
-    ArrayAxes,
-    neighbours,
-)
 from pbdw_dist.io.arrays.lazy import ArrayEntry, LazyArray
 from pbdw_dist.io.meshes.mesh import Mesh
 from pbdw_dist.io.snapshots.array_axes import find_axes
+from pbdw_dist.io.snapshots.array_dimensions import (
+    ArrayAxes,
+    neighbours,
+)
 from pbdw_dist.io.snapshots.array_grids import (
     grid_fields,
     numeric_arrays,

@@ -54,7 +54,7 @@ def write_fields(
 
     check_target(path)
     rest, axes = iter(batches), tuple("xyz"[: mesh.points.shape[1]])
-    first = next(rest, ([], np.empty((0, 0, 1))))
+    first: tuple[list[str], np.ndarray] = next(rest, ([], np.empty((0, 0, 1))))
     layout = FieldLayout(mesh, at, axes, unnamed(first[1].shape[2], axes))
     return write_estimates(path, layout, (FieldBatch(*each) for each in chain([first], rest)))
 
