@@ -199,7 +199,7 @@ def test_a_valid_range_in_physical_units_applies_to_the_unpacked_values(tmp_path
 def test_a_file_that_lacks_its_last_value_is_refused(tmp_path, kind):
     path = write_raw(tmp_path / "T.nc", kind, np.ones((3, 20)), units="K")
     path.write_bytes(path.read_bytes()[:-8])
-    with pytest.raises(InputError, match="cut short|truncated"):
+    with pytest.raises(InputError, match=r"cut short|truncated"):
         read(path, CLOUD)
 
 
