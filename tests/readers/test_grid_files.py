@@ -106,6 +106,14 @@ def test_an_upright_grid_keeps_its_axes(tmp_path):
     assert space_from_mesh(mesh).axes == ("x", "z")
 
 
+def test_terrain_is_no_axis_and_stations_are_a_cloud_on_the_sphere(tmp_path):
+    data = sea().assign(z=(("Y", "X"), random_values(4, 6)))
+    stations = data.stack(station=("Y", "X")).reset_index("station").set_coords("z")
+    for name, saved, cells in (("grid.nc", data, 15), ("stations.nc", stations, 0)):
+        mesh = read(save(tmp_path / name, saved))[0]
+        assert (space_from_mesh(mesh).axes, mesh.cell_count) == (("lon", "lat"), cells)
+
+
 def test_another_file_is_matched_by_its_coordinates(tmp_path):
     mesh, values, *_ = read(save(tmp_path / "a.nc", sea()))
     other = sea().roll(X=2, roll_coords=True).sortby("Y").transpose("time", "X", "Y", ...)

@@ -11,7 +11,7 @@ from pbdw_dist.io.arrays.lazy import ArrayEntry
 from pbdw_dist.io.meshes.grid import Coordinate, Grid
 
 MOST_COMPONENTS = 9  # those of a tensor
-_SNAPSHOTS = r"(time_?)?steps?|snap(shot)?s?|samples?|rows?|frames?|records?|cases?|iterations?"
+_SNAPSHOTS = r"(time_?)?steps?|snap(shot)?s?|samples?|frames?|records?|cases?|iterations?"
 _COMPONENTS = r"comp(onent)?s?|directions?|vector|xyz|.*_component"
 _RUNS = r"members?|ens(emble)?|number|reali[sz]ations?|runs?|scenarios?|expver"
 
@@ -176,12 +176,24 @@ def _coordinates(
         plain = {"lon": "x", "lat": "y"}
         found = [replace(each, axis=plain.get(each.axis, each.axis)) for each in found]
     for number, each in enumerate(found):
-        # Depth that follows the terrain has dimensions that longitude and latitude have too.
         if each.axis in free and each.dimensions:
             free.remove(each.axis)
         else:
             found[number] = replace(each, axis="")
-    return found
+    return [replace(each, axis="") if _is_terrain(each, found) else each for each in found]
+
+
+def _is_terrain(height: Coordinate, found: list[Coordinate]) -> bool:
+    """Whether a z only tells how high places lie that a map tells apart already."""
+    level = [each for each in found if each.axis not in ("", "z")]
+    spanned = {name for each in level for name in each.dimensions}
+    if height.axis != "z" or not set(height.dimensions) <= spanned:
+        return False
+    if len(spanned) == 1 and {each.axis for each in level} == {"lon", "lat"}:
+        places = np.column_stack([each.values for each in level])
+        return len(np.unique(places, axis=0)) == len(places)
+    plain = len(spanned) == 2 and all(len(each.dimensions) == 1 for each in level)
+    return plain or any(each.axis == "lon" for each in level)
 
 
 def _completed(

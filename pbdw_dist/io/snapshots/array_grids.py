@@ -48,6 +48,11 @@ def grid_mesh(path: Path, field: str | None = None, in_series: bool = False) -> 
         )
     _check_coordinates(source, grid)
     tell_guesses(source, entry, axes)
+    for axis, each in grid.axes.items():
+        if not grid.geographic and axis_of(each.name, each.attributes) in ("lon", "lat"):
+            remark(
+                f"{source} is no map, so {each.name!r} is a plain axis, {axis}, without weights."
+            )
     for name in beside:
         if "mask" in name.lower():
             remark(
