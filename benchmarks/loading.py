@@ -29,10 +29,10 @@ def _tables(folder):
 
     def theirs():
         for path in folder.glob("step*.csv"):
-            pd.read_csv(path, float_precision="round_trip")
+            pd.read_csv(path)
 
     work = "Two fields of 49 tables of 40,000 rows, loaded, checked and supplied"
-    return within(work, _processor_time(ours), _processor_time(theirs), "pandas' exact parser", 3)
+    return within(work, _processor_time(ours), _processor_time(theirs), "pandas", 3)
 
 
 def _processor_time(function):

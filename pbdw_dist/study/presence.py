@@ -29,6 +29,7 @@ class DoubtfulValue(InputError):
 
 def keep_present(train: SnapshotSelection, test: SnapshotSelection) -> np.ndarray:
     """Confine the snapshots to the places that always have values, and give these as a mask."""
+    _parse_in_order(train, test)
     names = train.snapshots.names
     fields = [
         [(each.snapshots.fields[k], i, each.key) for each in (train, test) for i in each.indices]
@@ -43,6 +44,16 @@ def keep_present(train: SnapshotSelection, test: SnapshotSelection) -> np.ndarra
     for field in {*train.snapshots.fields, *test.snapshots.fields}:
         field.keep(present)
     return present
+
+
+def _parse_in_order(train: SnapshotSelection, test: SnapshotSelection) -> None:
+    """File by file, all fields at once: the readers keep only the file that they parsed last."""
+    together = test.snapshots is train.snapshots
+    for chosen in (train,) if together else (train, test):
+        with about(chosen.key):
+            for i in sorted(chosen.indices + test.indices * together):
+                for field in chosen.snapshots.fields:
+                    field.parse(i)
 
 
 def _present(chosen: Chosen, value: str) -> np.ndarray | None:

@@ -101,12 +101,12 @@ def _settle(problem: dict[str, Any], folder: InputFolder) -> tuple[FieldSource, 
     """Add the keys that the files call for to `problem`, and say what was chosen and why."""
     choices, offered = [], []
     try:
-        opened = _look(problem, folder)
+        has_times = _has_times(problem, folder)
     except SeveralFields as several:
         offered = several.names
         problem["field"] = _fitting(problem, offered, folder)
-        opened = _look(problem, folder)
-    if any(each.has_times for each in opened.fields):
+        has_times = _has_times(problem, folder)
+    if has_times:
         problem["ordered"] = True
     while True:
         try:
@@ -134,6 +134,10 @@ def _settle(problem: dict[str, Any], folder: InputFolder) -> tuple[FieldSource, 
             "all that vary and fit together. problem.field chooses others."
         )
     return source, choices
+
+
+def _has_times(problem: dict[str, Any], folder: InputFolder) -> bool:
+    return any(each.has_times for each in _look(problem, folder).fields)
 
 
 def _look(problem: dict[str, Any], folder: InputFolder) -> JoinedSnapshots:

@@ -89,6 +89,12 @@ class Snapshots:
         """The used rows of snapshot i, unchecked, with NaN for no value."""
         return self._read(i)[self.used]
 
+    def parse(self, i: int) -> None:
+        """Put snapshot i in the spool now, unless it is an array, which is cheap to read later."""
+        number, local = self._locate(i)
+        if i not in self._spool and not is_container(self._parts[number].path):
+            self._saved(number, local)
+
     def keep(self, present: np.ndarray) -> None:
         """Use no row that is outside this mask."""
         if not present.all():
