@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from pbdw_dist.errors import InputError
+from pbdw_dist.io.meshes.vtk_types import lagrange_nodes, lagrange_order
 from pbdw_dist.space.elements import Element, lagrange_element
 
 FACTORS = {
@@ -57,14 +58,13 @@ _DISGUISES = {
 
 
 def element_of(name: str, size: int) -> tuple[Element, np.ndarray]:
-    """The element for cells of a type with `size` nodes, and the columns (pieces, k) it takes.
-
-    A polygon is cut into a fan of triangles. Every other cell is one piece.
-    """
+    """The element for cells of a type with `size` nodes, and the columns that it takes of them."""
     kind = re.sub(r"\d+$", "", name)
-    if kind == "polygon" and size >= 3:
-        fan = [[0, i, i + 1] for i in range(1, size - 1)]
-        return lagrange_element((2,), CORNERS["triangle"]), np.array(fan)
+    shape = kind.removeprefix("lagrange_")
+    if shape != kind and (order := lagrange_order(shape, size)):
+        return lagrange_element(FACTORS[shape], lagrange_nodes(shape, order)), np.arange(size)
+    if kind == "polygon":
+        return element_of("triangle", 3)
     kind, columns = _DISGUISES.get((kind, size), (kind, list(range(size))))
     further = _FURTHER_NODES.get((kind, len(columns)), "").split()
     if kind not in CORNERS or len(CORNERS[kind]) + len(further) != len(columns):
@@ -75,4 +75,4 @@ def element_of(name: str, size: int) -> tuple[Element, np.ndarray]:
         )
     corners = CORNERS[kind]
     means = [corners[[int(digit) for digit in node]].mean(axis=0) for node in further]
-    return lagrange_element(FACTORS[kind], np.vstack([corners, *means])), np.array([columns])
+    return lagrange_element(FACTORS[kind], np.vstack([corners, *means])), np.array(columns)

@@ -11,6 +11,7 @@ from pbdw_dist.space.cells import Cells, dual
 from pbdw_dist.space.celltypes import element_of
 from pbdw_dist.space.elements import gauss_rule
 from pbdw_dist.space.faces import fingerprints
+from pbdw_dist.space.polytopes import best_apexes, facets_of, triangulate
 
 # Two nodes are one if they are this close, beside both the domain and the shortest edge at either.
 # The first allows for single precision, and the second protects boundary layers.
@@ -20,17 +21,55 @@ _ROUND_OFF = 1e-12
 _THINNEST = 1e-9  # a cell's thickness over its length
 
 
+def cut_cells(
+    mesh: Mesh, points: np.ndarray, at: str
+) -> tuple[np.ndarray, list[Cells], list[np.ndarray]]:
+    """The mesh's cells as elements: their points, their blocks, and each one's row in the mesh.
+
+    For values at cells, the points gain one inside each polyhedron.
+    """
+    parts: dict[tuple[str, int], list[tuple[np.ndarray, np.ndarray]]] = {}
+    inner, start = [], 0
+    for name, cells in (block for block in mesh.cells if len(block[1])):
+        rows = np.arange(start, start := start + len(cells))
+        if name == "polygon":
+            triangles = triangulate(points, cells).reshape(-1, 3)
+            cut = [("triangle", triangles, rows.repeat(cells.shape[1] - 2))]
+        elif name == "polyhedron":
+            facets, owners = facets_of(points, cells)
+            places, apexes = best_apexes(points, cells, facets, owners, at == "cells")
+            if at == "cells":
+                apexes = len(points) + sum(map(len, inner)) + np.arange(len(cells))
+                inner.append(places)
+            cones, pointed = np.column_stack([facets, apexes[owners]]), facets[:, 2] == facets[:, 3]
+            # A warped face that the apex is on still has a sliver, which its two halves measure.
+            touching = ~pointed & (facets == cones[:, 4:]).any(axis=1)
+            whole = ~pointed & ~touching
+            cut = [
+                (
+                    "tetra",
+                    cones[pointed | touching][:, [0, 1, 2, 4]],
+                    rows[owners[pointed | touching]],
+                ),
+                ("tetra", cones[touching][:, [0, 2, 3, 4]], rows[owners[touching]]),
+                ("pyramid", cones[whole], rows[owners[whole]]),
+            ]
+        else:
+            cut = [(name, cells, rows)]
+        for kind, nodes, numbers in (part for part in cut if len(part[1])):
+            parts.setdefault((kind, nodes.shape[1]), []).append((nodes, numbers))
+    points = np.vstack([points, *inner]) if inner else points
+    blocks, block_rows = [], []
+    for key, alike in parts.items():
+        element, columns = element_of(*key)
+        nodes = alike[0][0] if len(alike) == 1 else np.vstack([nodes for nodes, _ in alike])
+        blocks.append(Cells(element, points, nodes[:, columns].astype(np.intp, copy=False)))
+        block_rows.append(np.concatenate([numbers for _, numbers in alike]))
+    return points, blocks, block_rows
+
+
 def blocks_of(mesh: Mesh, points: np.ndarray) -> tuple[list[Cells], list[np.ndarray]]:
-    """The mesh's cells over `points`, and for each block its cells' rows in the file."""
-    blocks, rows, start = [], [], 0
-    for name, cells in mesh.cells:
-        if len(cells):
-            element, columns = element_of(name, cells.shape[1])
-            nodes = cells[:, columns].reshape(-1, columns.shape[1]).astype(np.intp, copy=False)
-            blocks.append(Cells(element, points, nodes))
-            rows.append(np.repeat(np.arange(start, start + len(cells)), len(columns)))
-        start += len(cells)
-    return blocks, rows
+    return cut_cells(mesh, points, "points")[1:]
 
 
 def first_at_same_place(points: np.ndarray, used: np.ndarray, blocks: list[Cells]) -> np.ndarray:

@@ -76,13 +76,12 @@ def test_an_invalid_mesh_is_refused(tmp_path, points, cell, message):
         read_mesh(tmp_path / "m.vtu")
 
 
-def test_a_file_in_pieces_is_refused_rather_than_read_in_part(tmp_path):
+def test_a_file_in_pieces_is_read_whole(tmp_path):
     as_meshio(square()).write(tmp_path / "m.vtu")
     text = (tmp_path / "m.vtu").read_text()
     piece = text[text.index("<Piece") : text.index("</UnstructuredGrid>")]
     (tmp_path / "m.vtu").write_text(text.replace(piece, 2 * piece))
-    with pytest.raises(InputError, match="several pieces"):
-        read_mesh(tmp_path / "m.vtu")
+    assert read_mesh(tmp_path / "m.vtu").cell_count == 32
 
 
 @pytest.fixture

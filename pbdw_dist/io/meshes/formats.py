@@ -1,31 +1,118 @@
-"""Run meshio's readers so that none of them prints, exits, hangs or drops cells unnoticed."""
+"""The one table of the formats that carry a mesh. docs/formats.md says how each is checked."""
 
-import io
-import mmap
-import threading
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stderr
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import lru_cache, partial
 from pathlib import Path
-from typing import Any
 
 from pbdw_dist.errors import InputError
 from pbdw_dist.io.files import reading, require_file
+from pbdw_dist.io.meshes.pieces import TimeStep
+from pbdw_dist.io.meshes.readers import abaqus, collections, openfoam, surfaces, vtk_files
+from pbdw_dist.io.meshes.readers.exodus import read_exodus
+from pbdw_dist.io.meshes.readers.gmsh import read_gmsh
+from pbdw_dist.io.meshes.readers.meshio_files import read_with_meshio
+from pbdw_dist.io.meshes.readers.tecplot import read_tecplot
+from pbdw_dist.io.meshes.readers.xdmf import read_xdmf
+from pbdw_dist.io.meshes.readers.xdmf_items import heavy_files
+from pbdw_dist.io.remarks import listening, remark
 
-# These readers wait for ever for the next line of a file that is cut short.
-_TEXT_STREAMS = ("abaqus", "avsucd", "nastran", "off", "permas", "su2", "tecplot")
-_BYTE_STREAMS = ("ansys", "mdpa", "ply")
-_POINT_CLOUDS = ("vtu", "vtk", "ply", "obj", "off")
-_LOSSES = ("cannot handle", "not closed", "corrupt")
-_STDERR = threading.Lock()
+
+def _no_links(path: Path) -> list[Path]:
+    return []
 
 
-def mesh_formats(path: Path) -> list[str]:
-    """meshio's names for the formats that have this extension."""
-    from meshio import extension_to_filetypes
+@dataclass(frozen=True)
+class MeshFormat:
+    name: str
+    suffixes: tuple[str, ...]
+    read: Callable[[Path], list[TimeStep]]
+    series: bool = False
+    """Whether one file often holds several times."""
+    links: Callable[[Path], Iterable[Path]] = _no_links
+    """The other files that reading one opens, besides those that HDF5 links to."""
 
-    endings = ("".join(path.suffixes[-count:]).lower() for count in (2, 1))
-    return next((extension_to_filetypes[e] for e in endings if e in extension_to_filetypes), [])
+
+def _read_list(path: Path) -> list[TimeStep]:
+    return collections.read_collection(path, read_steps)
+
+
+def _read_msh(path: Path) -> list[TimeStep]:
+    with path.open("rb") as stream:
+        is_fluent = stream.read(100).lstrip().startswith(b"(")
+    return read_with_meshio("ansys", path) if is_fluent else read_gmsh(path)
+
+
+def _tetgen_files(path: Path) -> list[Path]:
+    return [path.with_suffix(".node"), path.with_suffix(".ele")]
+
+
+def _by_meshio(name: str, suffixes: str) -> MeshFormat:
+    return MeshFormat(name, tuple(suffixes.split()), partial(read_with_meshio, name.lower()))
+
+
+_OPENFOAM = MeshFormat(
+    "OpenFOAM", (".foam", ".openfoam"), openfoam.read_case, True, openfoam.case_links
+)
+FORMATS = (
+    MeshFormat("VTK XML", (".vtu", ".vtp", ".vti", ".vtr", ".vts"), vtk_files.read_xml),
+    MeshFormat("legacy VTK", (".vtk",), vtk_files.read_legacy),
+    MeshFormat("VTKHDF", (".vtkhdf",), vtk_files.read_hdf, True),
+    MeshFormat(
+        "a VTK grid in pieces",
+        (".pvti", ".pvtr", ".pvts"),
+        vtk_files.read_xml,
+        False,
+        collections.listed_files,
+    ),
+    MeshFormat(
+        "a VTK mesh in pieces",
+        (".pvtu", ".pvtp", ".vtm", ".vtmb"),
+        _read_list,
+        False,
+        collections.listed_files,
+    ),
+    MeshFormat("a ParaView series", collections.SERIES, _read_list, True, collections.listed_files),
+    MeshFormat(
+        "EnSight", (".case", ".encas"), vtk_files.read_ensight, True, vtk_files.ensight_links
+    ),
+    _OPENFOAM,
+    MeshFormat("XDMF", (".xdmf", ".xmf"), read_xdmf, True, heavy_files),
+    MeshFormat("Gmsh", (".msh",), _read_msh, True),
+    MeshFormat("Exodus", (".e", ".exo", ".ex2", ".exii"), read_exodus, True),
+    MeshFormat("Tecplot", (".dat", ".tec"), read_tecplot, True),
+    MeshFormat("Abaqus", (".inp",), abaqus.read_abaqus, False, abaqus.included_files),
+    MeshFormat("STL", (".stl",), surfaces.read_stl),
+    MeshFormat("OBJ", (".obj",), surfaces.read_obj),
+    MeshFormat("PLY", (".ply",), surfaces.read_ply),
+    MeshFormat(
+        "TetGen", (".node", ".ele"), partial(read_with_meshio, "tetgen"), False, _tetgen_files
+    ),
+    _by_meshio("Medit", ".mesh .meshb"),
+    _by_meshio("Nastran", ".bdf .fem .nas"),
+    _by_meshio("SU2", ".su2"),
+    _by_meshio("OFF", ".off"),
+    _by_meshio("MED", ".med"),
+    _by_meshio("AVSUCD", ".avs"),
+    _by_meshio("CGNS", ".cgns"),
+    _by_meshio("DOLFIN-XML", ".xml"),
+    _by_meshio("FLAC3D", ".f3grid"),
+    _by_meshio("H5M", ".h5m"),
+    _by_meshio("HMF", ".hmf"),
+    _by_meshio("MDPA", ".mdpa"),
+    _by_meshio("Netgen", ".vol .vol.gz"),
+    _by_meshio("PERMAS", ".post .post.gz .dato .dato.gz"),
+    _by_meshio("UGRID", ".ugrid"),
+    _by_meshio("WKT", ".wkt"),
+)
+
+
+def format_of(path: Path) -> MeshFormat | None:
+    """The format that a file's name or a folder's contents suggest."""
+    if path.is_dir():
+        return _OPENFOAM if openfoam.is_case(path) else None
+    return next((each for each in FORMATS if path.name.lower().endswith(each.suffixes)), None)
 
 
 def carries_mesh(path: Path) -> bool:
@@ -33,85 +120,38 @@ def carries_mesh(path: Path) -> bool:
     if path.suffix.lower() == ".dat" and path.is_file():
         with path.open("rb") as stream:
             return b"ZONE" in stream.read(4096).upper()  # Tecplot's; else it is a table
-    return bool(mesh_formats(path))
+    return format_of(path) is not None
 
 
 def holds_series(path: Path) -> bool:
     """Whether a file of this format may hold several times, so that it must be opened to count."""
-    return path.suffix.lower() in (".xdmf", ".xmf")
+    found = format_of(path)
+    return found is not None and found.series and carries_mesh(path)
 
 
-def read_with_meshio(path: Path) -> Any:
-    """The file as a `meshio.Mesh`."""
-    require_file(path)
-    with reading(path, "a mesh"):
-        name = _format(path)
-        _check_parts(path, name)
-        with _captured() as remarks:
-            mesh = _read(path, name)
-        remark = " ".join(remarks.getvalue().split())
-        if any(loss in remark for loss in _LOSSES):
-            raise ValueError(remark.removeprefix("Warning: "))
-        if not mesh.cells and name not in _POINT_CLOUDS:
-            raise EOFError("it has no cells")
-    return mesh
-
-
-def _format(path: Path) -> str:
-    formats = mesh_formats(path)
-    if not formats:
+def read_steps(path: Path) -> list[TimeStep]:
+    """A file's times in order; at least one."""
+    found = format_of(path)
+    if found is not _OPENFOAM or not path.exists():  # a .foam file is empty, and only marks a case
+        require_file(path)
+    if found is None:
         raise InputError(
             f"{path} has no extension of a mesh format. Save it as .vtu, .vtk, .msh or .xdmf; "
             "or, for a plain list of coordinates, give it as points."
         )
-    if "gmsh" in formats:
-        with path.open("rb") as stream:
-            return "ansys" if stream.read(100).lstrip().startswith(b"(") else "gmsh"
-    return formats[0]
+    with reading(path, found.name):
+        about = path.stat()
+        # A file that was just written may change again within the resolution of its time.
+        if found.links is not _no_links or time.time() - about.st_mtime < 2:
+            return found.read(path)
+        steps, heard = _last_read(path, (about.st_ino, about.st_ctime_ns, about.st_size), found)
+    for sentence in heard:
+        remark(sentence)
+    return steps
 
 
-def _check_parts(path: Path, name: str) -> None:
-    if name == "tetgen":
-        for part in (path.with_suffix(".node"), path.with_suffix(".ele")):
-            require_file(part)
-            with part.open("rb") as lines:
-                if all(line.strip()[:1] in (b"", b"#") for line in lines):
-                    raise InputError(f"{part} holds only comments. Export it again.")
-    if name == "wkt" and (text := path.read_bytes()).count(b"(") != text.count(b")"):
-        raise EOFError("it ends too early")  # on which meshio's pattern would search for ever
-    if name == "vtu":
-        with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
-            # meshio would keep the cells of the last piece only.
-            if data.find(b"<Piece ") != data.rfind(b"<Piece "):
-                raise InputError(f"{path} is split into several pieces. Merge them into one grid.")
-
-
-def _read(path: Path, name: str) -> Any:
-    # meshio.read itself prints a reader's error and ends the process.
-    from meshio._helpers import reader_map
-
-    if name not in _TEXT_STREAMS + _BYTE_STREAMS or path.suffix == ".gz":
-        return reader_map[name](str(path))
-    with io.BufferedReader(_Finite(path)) as stream:
-        text = io.TextIOWrapper(stream, encoding="utf-8-sig", errors="replace")
-        return reader_map[name](text if name in _TEXT_STREAMS else stream)
-
-
-class _Finite(io.FileIO):
-    """A file that raises when it is asked for more at its end over and over."""
-
-    misses = 0
-
-    def readinto(self, buffer: Any) -> int | None:
-        count = super().readinto(buffer)
-        self.misses = 0 if count else self.misses + 1
-        if self.misses > 100:
-            raise EOFError("it ends too early")
-        return count
-
-
-@contextmanager
-def _captured() -> Iterator[io.StringIO]:
-    with _STDERR, warnings.catch_warnings(), redirect_stderr(io.StringIO()) as remarks:
-        warnings.simplefilter("ignore")
-        yield remarks
+@lru_cache(1)
+def _last_read(path: Path, version: object, found: MeshFormat) -> tuple[list[TimeStep], list[str]]:
+    """A file is asked for its mesh and then for each field, and should be parsed once."""
+    with listening() as heard:
+        return found.read(path), heard

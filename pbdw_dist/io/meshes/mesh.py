@@ -1,19 +1,18 @@
 """Read a mesh, from a mesh file or from arrays of points and connectivity."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from pbdw_dist.errors import InputError
-from pbdw_dist.io.meshes import xdmf
+from pbdw_dist.io.files import reading
 from pbdw_dist.io.meshes.connectivity import read_connectivity
 from pbdw_dist.io.meshes.coordinates import check_coordinates, read_coordinates
-from pbdw_dist.io.meshes.formats import mesh_formats, read_with_meshio
+from pbdw_dist.io.meshes.formats import carries_mesh, read_steps
 from pbdw_dist.io.meshes.grid import Grid
-
-_DIMENSIONS = (("vertex",), ("line", "curve"), ("triangle", "quad", "polygon"))
+from pbdw_dist.io.meshes.pieces import CellGroup, SavedMesh, dimension_of, in_order
+from pbdw_dist.io.meshes.vtk_types import node_count
 
 
 @dataclass(frozen=True)
@@ -23,11 +22,14 @@ class Mesh:
     points: np.ndarray
     """(node, 1 to 3 axes)."""
     cells: tuple[tuple[str, np.ndarray], ...]
-    """One (cell, node) block per meshio cell type, top dimension only; none for a point cloud."""
+    """One (cell, node) block per cell type and size, top dimension only; none for a point cloud.
+
+    The types have meshio's names. A "polyhedron" lists its faces, each as a closed loop of nodes.
+    """
     cell_origins: np.ndarray | None = None
     """Each cell's position among all those of its file, by which cell data is put in order."""
     boundary_cells: int = 0
-    """How many cells of lower dimension the file had besides."""
+    """How many more cells the file had: of lower dimension, or fewer where strips were split."""
     node_tags: np.ndarray | None = None
     """Each point's number in its file, if the format numbers its nodes."""
     cell_tags: np.ndarray | None = None
@@ -41,71 +43,71 @@ class Mesh:
 
 
 def read_mesh(path: Path) -> Mesh:
-    """Read any format that meshio knows, or the mesh of an XDMF time series."""
-    if path.suffix.lower() in xdmf.SUFFIXES:
-        return assemble_mesh(path, *xdmf.read_grid(path, xdmf.parse(path)))
-    found = read_with_meshio(path)
-    return assemble_mesh(path, found.points, [(block.type, block.data) for block in found.cells])
+    """The mesh of a file or case in any of the formats, at its first time."""
+    with reading(path, "a mesh"):
+        saved = read_steps(path)[0].load().mesh
+        if saved is None:
+            raise InputError(f"{path} holds no mesh. Name the file that has its points and cells.")
+        return assemble_mesh(path, saved)
 
 
 def read_points(points: Path, connectivity: Path | None = None) -> Mesh:
     """Read coordinates, and cells that list their nodes. Without these it is a point cloud."""
-    if mesh_formats(points) and points.suffix.lower() != ".dat":
-        coordinates, labels = read_mesh(points).points, None
+    if carries_mesh(points):
+        mesh = read_mesh(points)
+        coordinates, labels, tags = mesh.points, None, mesh.node_tags
     else:
         coordinates, labels = read_coordinates(points)
+        tags = labels
     if connectivity is None:
-        return Mesh(coordinates, ())
+        return Mesh(coordinates, (), node_tags=tags)
     blocks = [read_connectivity(connectivity, coordinates, labels)]
-    return assemble_mesh(connectivity, coordinates, blocks)
+    return assemble_mesh(connectivity, in_order(coordinates, blocks, tags))
 
 
-def assemble_mesh(path: Path, points: np.ndarray, blocks: Sequence[tuple[str, np.ndarray]]) -> Mesh:
-    """Check a file's blocks, keep those of the top dimension, and join those of one type."""
-    points = check_coordinates(path, points)
-    top = max((_dimension(kind) for kind, block in blocks if len(block)), default=0)
-    groups: dict[str, list[tuple[np.ndarray, np.ndarray]]] = {}
-    total = 0
-    for kind, block in blocks:
-        if top and len(block) and _dimension(kind) == top:
-            nodes = _checked_nodes(path, kind, block, len(points), total)
-            groups.setdefault(_plain_type(path, kind, nodes), []).append(
-                (nodes, np.arange(total, total + len(block)))
-            )
-        total += len(block)
-    if not groups:
-        return Mesh(points, ())
-    cells = tuple((kind, np.concatenate([n for n, _ in parts])) for kind, parts in groups.items())
-    origins = np.concatenate([origin for parts in groups.values() for _, origin in parts])
-    return Mesh(points, cells, origins, total - len(origins))
+def assemble_mesh(path: Path, saved: SavedMesh) -> Mesh:
+    """Check a file's cells, keep those of the top dimension, and join those of one type."""
+    points, top = check_coordinates(path, saved.points), saved.dimension
+    alike: dict[tuple[str, int], list[CellGroup]] = {}
+    filled = (group for group in saved.groups if len(group.nodes))
+    for group in sorted(filled, key=lambda group: group.origins.min()):
+        if top and dimension_of(group.kind) == top:
+            group = _checked(path, group, len(points))
+            alike.setdefault((group.kind, group.nodes.shape[1]), []).append(group)
+    if not alike:
+        return Mesh(points, (), node_tags=saved.node_tags, grid=saved.grid)
+    groups = [_merged(parts) for parts in alike.values()]
+    origins = np.concatenate([group.origins for group in groups])
+    return Mesh(
+        points,
+        tuple((group.kind, group.nodes) for group in groups),
+        origins,
+        saved.cell_total - len(origins),
+        saved.node_tags,
+        None if saved.cell_tags is None else saved.cell_tags[origins],
+        saved.grid,
+    )
 
 
-def _dimension(kind: str) -> int:
-    matches = (any(word in kind.lower() for word in words) for words in _DIMENSIONS)
-    return next((dimension for dimension, match in enumerate(matches) if match), 3)
+def _merged(parts: list[CellGroup]) -> CellGroup:
+    if len(parts) == 1:
+        return parts[0]
+    origins = np.concatenate([part.origins for part in parts])
+    order = np.argsort(origins, kind="stable")
+    return CellGroup(parts[0].kind, np.vstack([p.nodes for p in parts])[order], origins[order])
 
 
-def _plain_type(path: Path, kind: str, nodes: np.ndarray) -> str:
-    if kind != "polygon":
-        return kind
-    if nodes.shape[1] > 4:
-        raise InputError(f"{path} has polygons of {nodes.shape[1]} sides. Triangulate the mesh.")
-    return "triangle" if nodes.shape[1] == 3 else "quad"
-
-
-def _checked_nodes(path: Path, kind: str, block: np.ndarray, count: int, first: int) -> np.ndarray:
-    from meshio._common import num_nodes_per_cell
-
-    if kind.startswith("polyhedron"):
-        raise InputError(f"{path} has polyhedral cells. Split them into tetrahedra.")
-    nodes = np.asarray(block).astype(np.int64)
-    if nodes.ndim != 2 or nodes.shape[1] != num_nodes_per_cell.get(kind, nodes.shape[1]):
+def _checked(path: Path, group: CellGroup, count: int) -> CellGroup:
+    kind, nodes = group.kind, np.asarray(group.nodes).astype(np.int64, copy=False)
+    size = nodes.shape[-1]
+    if kind == "polygon" and size <= 4:
+        kind = "quad" if size == 4 else "triangle"
+    if nodes.ndim != 2 or size != (node_count(kind) or size or 1):
         raise InputError(f"{path} has {kind} cells that lack nodes. Export it again.")
-    outside = np.argwhere((nodes < 0) | (nodes >= count))
-    if len(outside):
-        cell, corner = outside[0]
+    if nodes.min() < 0 or nodes.max() >= count:
+        cell, corner = np.argwhere((nodes < 0) | (nodes >= count))[0]
         raise InputError(
-            f"{path}: cell {first + cell} uses node {nodes[cell, corner]}, but the nodes are 0 to "
-            f"{count - 1}. Check that the cells and the points belong together."
+            f"{path}: cell {group.origins[cell]} uses node {nodes[cell, corner]}, but the nodes "
+            f"are 0 to {count - 1}. Check that the cells and the points belong together."
         )
-    return nodes
+    return CellGroup(kind, nodes, group.origins)

@@ -1,4 +1,4 @@
-"""VTK's cell types under our names, which are meshio's, and a mesh as a VTK grid."""
+"""A mesh as a VTK grid, for VTK's writers."""
 
 from typing import Any
 
@@ -6,35 +6,8 @@ import numpy as np
 
 from pbdw_dist.errors import InputError
 from pbdw_dist.io.meshes.mesh import Mesh
-
-_NAMES = {
-    1: "vertex",
-    3: "line",
-    5: "triangle",
-    7: "polygon",
-    8: "pixel",
-    9: "quad",
-    10: "tetra",
-    11: "voxel",
-    12: "hexahedron",
-    13: "wedge",
-    14: "pyramid",
-    21: "line3",
-    22: "triangle6",
-    23: "quad8",
-    24: "tetra10",
-    25: "hexahedron20",
-    26: "wedge15",
-    27: "pyramid13",
-    28: "quad9",
-    29: "hexahedron27",
-    32: "wedge18",
-    35: "line4",
-    69: "triangle10",
-}
-_CODES = {name: code for code, name in _NAMES.items()}
-# meshio's wedges are VTK's mirrored. The order is kept, since it is part of a study's id.
-_MIRRORED = [0, 2, 1, 3, 5, 4]
+from pbdw_dist.io.meshes.pieces import loop_ends
+from pbdw_dist.io.meshes.vtk_types import CODES, MIRRORED_WEDGE
 
 
 def unstructured_grid(mesh: Mesh) -> Any:
@@ -44,18 +17,35 @@ def unstructured_grid(mesh: Mesh) -> Any:
     from vtkmodules.vtkCommonDataModel import vtkUnstructuredGrid
 
     blocks = list(mesh.cells) or [("vertex", np.arange(len(mesh.points))[:, None])]
-    if unknown := [kind for kind, _ in blocks if kind not in _CODES]:
+    if unknown := [kind for kind, _ in blocks if kind not in CODES]:
         raise InputError(f"VTK has no cells of the type {unknown[0]}. Write an .npy instead.")
-    counts = [len(block) for _, block in blocks]
-    codes = np.repeat([_CODES[kind] for kind, _ in blocks], counts).astype(np.uint8)
-    sizes = np.repeat([block.shape[1] for _, block in blocks], counts)
+    codes = np.concatenate([np.full(len(block), CODES[kind], np.uint8) for kind, block in blocks])
     points, grid = vtkPoints(), vtkUnstructuredGrid()
     in_space = np.pad(mesh.points.astype(float), ((0, 0), (0, 3 - mesh.points.shape[1])))
     points.SetData(numpy_to_vtk(in_space, deep=True))
     grid.SetPoints(points)
-    nodes = np.concatenate([(b[:, _MIRRORED] if k == "wedge" else b).ravel() for k, b in blocks])
-    grid.SetCells(numpy_to_vtk(codes, deep=True), _cell_array(sizes, nodes))
+    sizes, nodes, face_counts, face_sizes, face_nodes = (
+        np.concatenate(parts) for parts in zip(*(_listed(*block) for block in blocks), strict=True)
+    )
+    types, cells = numpy_to_vtk(codes, deep=True), _cell_array(sizes, nodes)
+    if face_counts.any():
+        places = _cell_array(face_counts, np.arange(len(face_sizes)))
+        grid.SetPolyhedralCells(types, cells, places, _cell_array(face_sizes, face_nodes))
+    else:
+        grid.SetCells(types, cells)
     return grid
+
+
+def _listed(kind: str, block: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The cells' sizes and nodes; and for polyhedra their numbers of faces, and those likewise."""
+    if kind != "polyhedron":
+        nodes = block[:, MIRRORED_WEDGE] if kind == "wedge" else block
+        sizes, none = np.full(len(block), block.shape[1]), np.zeros(0, int)
+        return sizes, nodes.ravel(), np.zeros(len(block), int), none, none
+    ends, rising = loop_ends(block), np.sort(block, axis=1)
+    new = np.diff(rising, prepend=-1) > 0
+    face_sizes = np.diff(np.flatnonzero(ends), prepend=-1) - 1
+    return new.sum(axis=1), rising[new], ends.sum(axis=1), face_sizes, block[~ends]
 
 
 def _cell_array(sizes: np.ndarray, nodes: np.ndarray) -> Any:

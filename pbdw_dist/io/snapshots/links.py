@@ -7,7 +7,7 @@ from typing import Any
 
 from pbdw_dist.errors import InputError
 from pbdw_dist.io.files import reading
-from pbdw_dist.io.meshes import xdmf
+from pbdw_dist.io.meshes.formats import format_of
 from pbdw_dist.io.snapshots.series import series_files
 
 _HDF5_MARK = b"\x89HDF\r\n\x1a\n"
@@ -37,31 +37,16 @@ def linked_files(path: Path, within: Path | None = None) -> list[Path]:
 
 
 def _direct_links(path: Path) -> Iterator[Path]:
-    suffix = path.suffix.lower()
     if path.is_dir():
         for folder, folders, files in os.walk(path):
             entries = (Path(folder, name) for name in folders + files)
             yield from (entry for entry in entries if entry.is_symlink())
     if not path.is_file():
         return
-    if suffix in xdmf.SUFFIXES:
-        heavy = (xdmf.heavy_file(path, item) for item in xdmf.parse(path).iter())
-        yield from (file for file in heavy if file is not None)
-    elif suffix == ".pvd":
-        yield from series_files(path)
-    elif suffix in (".node", ".ele"):
-        yield from (path.with_suffix(".node"), path.with_suffix(".ele"))
-    elif suffix == ".inp":
-        yield from _abaqus_includes(path)
+    if found := format_of(path):
+        yield from found.links(path)
     if _is_hdf5(path):
         yield from _hdf5_links(path)
-
-
-def _abaqus_includes(path: Path) -> Iterator[Path]:
-    with path.open(encoding="utf-8-sig", errors="replace") as lines:
-        for line in lines:
-            if line.partition(",")[0].strip().replace("*", "").upper() == "INCLUDE":
-                yield from _looked_up(path, line.split("=")[-1].strip())
 
 
 def _is_hdf5(path: Path) -> bool:

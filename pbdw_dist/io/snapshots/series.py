@@ -2,10 +2,11 @@
 
 import re
 from pathlib import Path
-from xml.etree import ElementTree
 
 from pbdw_dist.errors import InputError
 from pbdw_dist.io.files import reading, require_file
+from pbdw_dist.io.meshes.formats import format_of
+from pbdw_dist.io.meshes.readers.collections import by_time
 
 _NUMBER = re.compile(r"(\d+(?:\.\d+)?(?:[eE][+-]\d+)?)")
 
@@ -22,9 +23,9 @@ def numbering(name: str) -> str:
 
 
 def series_files(source: Path) -> list[Path]:
-    """The file itself, a pattern's matches in natural order, or the files that a .pvd lists."""
+    """The file itself, a pattern's matches in natural order, or the tables that a .pvd lists."""
     if source.exists() or not any(mark in str(source) for mark in "*?["):
-        return _collection(source) if source.suffix.lower() == ".pvd" else [source]
+        return _unless_meshes(source) if source.suffix.lower() == ".pvd" else [source]
     # The part of the path that exists is no pattern, even with brackets in a folder's name.
     folder = next(parent for parent in source.parents if parent.is_dir())
     with reading(source, "a pattern of file names"):
@@ -35,11 +36,13 @@ def series_files(source: Path) -> list[Path]:
     return sorted(visible, key=lambda path: natural_key(str(path)))
 
 
-def _collection(path: Path) -> list[Path]:
+def _unless_meshes(path: Path) -> list[Path]:
+    """A .pvd of mesh files is read as one file with times; one of arrays or tables only lists."""
     require_file(path)
     with reading(path, "a ParaView collection"):
-        steps = list(ElementTree.parse(path).iter("DataSet"))
-        if len({step.get("part", "0") for step in steps}) != 1:
-            raise InputError(f"{path} must list one file for each time. Merge its parts.")
-        steps.sort(key=lambda step: float(step.get("timestep", 0)))
-        return [path.parent / step.attrib["file"] for step in steps]
+        steps = [files for _, files in by_time(path)]
+    if format_of(steps[0][0]) and steps[0][0].suffix.lower() != ".dat":
+        return [path]
+    if any(len(files) > 1 for files in steps):
+        raise InputError(f"{path} must list one file for each time. Merge its parts.")
+    return [files[0] for files in steps]

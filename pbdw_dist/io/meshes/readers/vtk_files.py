@@ -1,0 +1,170 @@
+"""Run VTK's own readers so that none of their complaints is printed or lost."""
+
+import mmap
+import re
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from pbdw_dist.errors import InputError
+from pbdw_dist.io.meshes.pieces import Piece, TimeStep, at_once, cut_short
+from pbdw_dist.io.meshes.readers.vtk_data import piece_of, time_of
+from pbdw_dist.io.remarks import remark
+
+XML_READERS = {
+    ".vtu": "vtkXMLUnstructuredGridReader",
+    ".vtp": "vtkXMLPolyDataReader",
+    ".vti": "vtkXMLImageDataReader",
+    ".vtr": "vtkXMLRectilinearGridReader",
+    ".vts": "vtkXMLStructuredGridReader",
+    ".pvti": "vtkXMLPImageDataReader",
+    ".pvtr": "vtkXMLPRectilinearGridReader",
+    ".pvts": "vtkXMLPStructuredGridReader",
+}
+_OUTPUT = threading.RLock()  # VTK has one place for messages, whatever the thread
+_SOURCE = re.compile(
+    r"^(?:ERROR|(?:Generic )?Warning): In .*$|\bvtk\w+ \(0?x?[0-9a-fA-F]+\): ", re.M
+)
+_LOSS = re.compile(r"error|unsupported|unrecognized|cannot|could not|unable", re.I)
+
+
+def read_xml(path: Path) -> list[TimeStep]:
+    require_closed(path)
+    reader = getattr(import_module("vtkmodules.vtkIOXML"), XML_READERS[path.suffix.lower()])()
+    reader.SetFileName(str(path))
+    return _steps(path, reader)
+
+
+def require_closed(path: Path) -> None:
+    """Refuse one of VTK's XML files without its end, as VTK fills in what is missing."""
+    with path.open("rb") as stream:
+        start = stream.read(4096).lstrip(b"\xef\xbb\xbf \t\r\n")
+        stream.seek(max(0, path.stat().st_size - 4096))
+        if start.startswith(b"<") and b"</VTKFile>" not in stream.read():
+            raise cut_short(path, "it does not end with </VTKFile>")
+
+
+def read_legacy(path: Path) -> list[TimeStep]:
+    from vtkmodules.vtkIOLegacy import vtkDataSetReader
+
+    _check_sections(path)
+    reader = vtkDataSetReader()
+    reader.SetFileName(str(path))
+    for kind in ("Scalars", "Vectors", "Normals", "Tensors", "ColorScalars", "TCoords", "Fields"):
+        getattr(reader, f"ReadAll{kind}On")()
+    return _steps(path, reader)
+
+
+def read_hdf(path: Path) -> list[TimeStep]:
+    from vtkmodules.vtkIOHDF import vtkHDFReader
+
+    reader = vtkHDFReader()
+    reader.SetFileName(str(path))
+    return _steps(path, reader)
+
+
+def read_ensight(path: Path) -> list[TimeStep]:
+    from vtkmodules.vtkIOEnSight import vtkGenericEnSightReader
+
+    if "master_server" in path.read_text(errors="replace").lower():
+        raise InputError(f"{path} lists the cases of several servers. Export a single case.")
+    reader = vtkGenericEnSightReader()
+    reader.SetCaseFileName(str(path.absolute()))
+    reader.ReadAllVariablesOn()
+    return _steps(path, reader)
+
+
+def ensight_links(path: Path) -> Iterator[Path]:
+    """Every run of words in a case file that could be a file's name, with `*` for digits."""
+    for line in path.read_text(errors="replace").splitlines():
+        words = [word.span() for word in re.finditer(r'[^\s":]+', line)]
+        named = ":" in line and not line.lstrip().lower().startswith("time values")
+        runs = [(a, b) for i, (a, _) in enumerate(words) for _, b in words[i : i + 20 * named + 1]]
+        for name in {line[a:b] for a, b in runs}:
+            # VTK puts the folder in front of any name, even an absolute one.
+            for file in {path.parent / name, Path(f"{path.parent}/{name}")}:
+                if "*" in name and ".." not in file.parts and not Path(name).is_absolute():
+                    pattern = re.sub(r"\*+", "*", re.sub(r"([?[])", r"[\1]", name))
+                    yield from path.parent.glob(pattern)
+                elif ".." in Path(name).parts or Path(name).is_absolute() or _is_there(file):
+                    yield file
+
+
+def _is_there(file: Path) -> bool:
+    return len(file.name.encode()) < 255 and (file.is_file() or file.is_symlink())
+
+
+def _steps(path: Path, reader: Any) -> list[TimeStep]:
+    from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
+
+    with _listening(path):
+        reader.UpdateInformation()
+    times = reader.GetOutputInformation(0).Get(Pipeline.TIME_STEPS()) or ()
+    if len(times) > 1:
+        return [TimeStep(time, partial(_load, path, reader, time)) for time in times]
+    with _listening(path):
+        reader.Update()
+    data = reader.GetOutputDataObject(0)
+    if data is None:
+        raise ValueError("VTK finds no mesh in it")
+    return [at_once(piece_of(path, data), time_of(data))]
+
+
+def _load(path: Path, reader: Any, time: float) -> Piece:
+    with _listening(path):
+        reader.UpdateTimeStep(time)
+        data = reader.GetOutputDataObject(0).NewInstance()
+        data.DeepCopy(reader.GetOutputDataObject(0))  # the reader fills the same arrays next time
+    return piece_of(path, data)
+
+
+def _check_sections(path: Path) -> None:
+    """A legacy file has no closing mark, and VTK takes one that ends between two sections."""
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        head, tail = data[:1024].upper(), data[-80:]
+        if not head.startswith(b"# VTK"):
+            raise ValueError("it does not start with '# vtk DataFile'")
+        if b"DATASET" not in head:
+            raise cut_short(path, "it ends before its DATASET")
+
+        def has(*words: bytes) -> bool:
+            return any(data.find(spelt) >= 0 for word in words for spelt in (word, word.lower()))
+
+        if b"UNSTRUCTURED_GRID" in head and has(b"\nCELLS ") and not has(b"CELL_TYPES"):
+            raise cut_short(path, "it has CELLS but no CELL_TYPES")
+        after_points = (b"CELL_TYPES", b"POLYGONS", b"POINT_DATA", b"LINES", b"VERTICES", b"STRIPS")
+        if re.search(rb"DATASET\s+(UNSTR|POLY)", head) and not has(*after_points):
+            raise InputError(
+                f"{path} has neither cells nor values, so it may be cut short. Export it again; "
+                "or, for a cloud of points, with a vertex at each."
+            )
+        if re.search(rb"^ASCII", head, re.M) and not tail[-1:].isspace():
+            remark(f"{path} has no line break at its end. Check that its last number is whole.")
+
+
+@contextmanager
+def _listening(path: Path) -> Iterator[None]:
+    """VTK's errors, and warnings of lost data, stop the reading. Other warnings are passed on."""
+    from vtkmodules.vtkCommonCore import vtkLogger, vtkOutputWindow, vtkStringOutputWindow
+
+    with _OUTPUT:
+        usual, heard = vtkOutputWindow.GetInstance(), vtkStringOutputWindow()
+        verbosity = vtkLogger.GetCurrentVerbosityCutoff()
+        vtkOutputWindow.SetInstance(heard)
+        vtkLogger.SetStderrVerbosity(vtkLogger.VERBOSITY_OFF)
+        try:
+            yield
+        finally:
+            vtkOutputWindow.SetInstance(usual)
+            vtkLogger.SetStderrVerbosity(verbosity)
+    said = heard.GetOutput() or ""
+    said = said.decode(errors="replace") if isinstance(said, bytes) else said
+    words = " ".join(_SOURCE.sub("", said).split())
+    if _LOSS.search(said):
+        raise ValueError(f"VTK says: {words}")
+    if words:
+        remark(f"VTK warns of {path}: {words[:300]}")
