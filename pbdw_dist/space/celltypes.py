@@ -63,8 +63,8 @@ def element_of(name: str, size: int) -> tuple[Element, np.ndarray]:
     shape = kind.removeprefix("lagrange_")
     if shape != kind and (order := lagrange_order(shape, size)):
         return lagrange_element(FACTORS[shape], lagrange_nodes(shape, order)), np.arange(size)
-    if kind == "polygon":
-        return element_of("triangle", 3)
+    if kind in ("polygon", "polyhedron"):  # which are cut into simplices, or nearly
+        return element_of("triangle", 3) if kind == "polygon" else element_of("tetra", 4)
     kind, columns = _DISGUISES.get((kind, size), (kind, list(range(size))))
     further = _FURTHER_NODES.get((kind, len(columns)), "").split()
     if kind not in CORNERS or len(CORNERS[kind]) + len(further) != len(columns):

@@ -29,7 +29,8 @@ def cut_cells(
     For values at cells, the points gain one inside each polyhedron.
     """
     parts: dict[tuple[str, int], list[tuple[np.ndarray, np.ndarray]]] = {}
-    inner, start = [], 0
+    inner: list[np.ndarray] = []
+    start = 0
     for name, cells in (block for block in mesh.cells if len(block[1])):
         rows = np.arange(start, start := start + len(cells))
         if name == "polygon":

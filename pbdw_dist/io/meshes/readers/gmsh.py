@@ -125,8 +125,8 @@ def _require_one_mesh(path: Path, sections: list[tuple[str, bytes]]) -> None:
 
 def _nodes(body: bytes, encoding: _Encoding) -> tuple[np.ndarray, np.ndarray]:
     if encoding.version < 4:
-        count, _, body = body.partition(b"\n")
-        tags, points = _Numbers(body, encoding).table(int(count), ("i4", 1), ("f8", 3))
+        line, _, body = body.partition(b"\n")
+        tags, points = _Numbers(body, encoding).table(int(line), ("i4", 1), ("f8", 3))
         return tags[:, 0], points
     numbers, size, parts = _Numbers(body, encoding), encoding.size, []
     for _ in range(numbers.counts((size, 2 if encoding.version == 4 else 4))[0]):

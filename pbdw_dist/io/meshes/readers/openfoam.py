@@ -95,7 +95,7 @@ def read_case(path: Path) -> list[TimeStep]:
         return [TimeStep(None, partial(load, layouts[-1], "constant", bare), ())]
     return [
         TimeStep(
-            time, partial(load, *found[time]), {f for fs in found[time][2].values() for f in fs}
+            time, partial(load, *found[time]), [f for fs in found[time][2].values() for f in fs]
         )
         for time in times
     ]
@@ -206,7 +206,9 @@ def _region(roots: tuple[Path, ...], region: str, changes: tuple[str, ...]) -> _
 
 def _assembled(case: Path, files: list[list[FoamStream]]) -> _Region:
     """The processors' meshes as one, numbered as before they were split if the case says how."""
-    groups, places, nodes, shares = [], [], [], []
+    groups, places = [], []
+    nodes: list[np.ndarray] = []
+    shares: list[np.ndarray] = []
     for points, faces, owner, neighbour, *addresses in zip(*files, strict=True):
         places.append(points.numbers("scalar", 3))
         owners, neighbours = (each.numbers("label")[:, 0] for each in (owner, neighbour))

@@ -131,9 +131,7 @@ def _ply_element(
     """Each property's values, with a list's sizes under `#name`; and where the element ends."""
 
     def stored(word: str) -> np.dtype:
-        return (
-            np.dtype(_PLY_TYPES.get(word, word)).newbyteorder(order) if order else np.dtype(float)
-        )
+        return np.dtype(order + np.dtype(_PLY_TYPES.get(word, word)).str[1:] if order else float)
 
     runs, most = [], count
     while count:

@@ -83,7 +83,8 @@ def _by_time(
     """Zones of one time lie side by side, unless they lie in the same place."""
     times = sorted({zone.time for zone in zones if zone.time is not None})
     steps: list[tuple[float | None, list[Piece]]] = []
-    for time in times or [None]:
+    untimed: list[float | None] = [None]
+    for time in times or untimed:
         turns: list[list[Piece]] = []
         seen: dict[tuple[bytes, ...], int] = {}
         for zone, piece in zip(zones, found, strict=True):

@@ -120,7 +120,7 @@ def _structured(data: Any) -> SavedMesh:
         origin, spacing = np.array(data.GetOrigin()), np.array(data.GetSpacing())
         turn = np.reshape(data.GetDirectionMatrix().GetData(), (3, 3))
         ends = origin[:, None] + extent * spacing[:, None]
-        ticks = [np.linspace(*pair, n) for pair, n in zip(ends, (ni, nj, nk), strict=True)]
+        ticks = [np.linspace(a, b, n) for (a, b), n in zip(ends, (ni, nj, nk), strict=True)]
         points, grid = _crossed(ticks), Grid.along(*ticks)
         if not np.array_equal(turn, np.eye(3)):
             points = origin + (points - origin) @ turn.T

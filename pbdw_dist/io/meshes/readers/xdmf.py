@@ -47,7 +47,7 @@ class _Grids:
         if not groups:
             raise InputError(f"{self.path} holds no Grid. Export it again.")
         return [
-            TimeStep(time, partial(self._load, grids), {n for g in grids for n in self._fields(g)})
+            TimeStep(time, partial(self._load, grids), [n for g in grids for n in self._fields(g)])
             for time, grids in groups
         ]
 
