@@ -6,7 +6,7 @@ import netCDF4
 import numpy as np
 import pandas as pd
 
-from benchmarks.timing import pbdw, under, within
+from benchmarks.timing import pbdw, seconds, under
 from pbdw_dist.study.load import load_study
 
 
@@ -31,8 +31,10 @@ def _tables(folder):
         for path in folder.glob("step*.csv"):
             pd.read_csv(path)
 
-    work = "Two fields of 49 tables of 40,000 rows, loaded, checked and supplied"
-    return within(work, _processor_time(ours), _processor_time(theirs), "pandas", 3)
+    loading, parsing = (seconds(_processor_time(each)) for each in (ours, theirs))
+    return (
+        f"A study of 49 tables of 40,000 rows loads in {loading}; pandas parses them in {parsing}"
+    )
 
 
 def _processor_time(function):

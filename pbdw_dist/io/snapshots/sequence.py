@@ -77,9 +77,11 @@ class Snapshots:
         """Snapshot i, which must have values in the rows that are used. The others may be zero."""
         values = self._read(i)
         if at := find_marker(values[self.used], guess=self.guesses):
+            value = values[self.used][at]
             raise InputError(
-                f"{self.place(i, *at)} {describe_marker(values[self.used][at])}. "
-                "Fill it in, or leave this snapshot out with `select`."
+                f"{self.place(i, *at)} {describe_marker(value)}. "
+                f"{'Set `missing`, fill' if np.isfinite(value) else 'Fill'} it in, or leave this "
+                "snapshot out with `select`."
             )
         if not isinstance(self.used, slice):
             values[~np.isfinite(values)] = 0
