@@ -133,7 +133,8 @@ class Space(Discretisation):
         if self.scalar_stiffness is None:
             return self.scalar_mass
         product = self.scalar_mass + self.length**2 * self.scalar_stiffness
-        return product / self.length**self._dimension
+        product /= self.length**self._dimension
+        return product
 
     @cached_property
     def _riesz(self) -> Solve:

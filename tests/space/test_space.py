@@ -118,7 +118,7 @@ def test_a_stored_space_and_the_problems_keys_need_no_finite_element_library(tmp
         from pbdw_dist.problems.catalog import BUILT_IN
         assert all(pkgutil.resolve_name(target)().ranges for target in BUILT_IN.values())
         assert "scipy" not in sys.modules
-        from pbdw_dist.problems.space import Space
+        from pbdw_dist.space.space import Space
         space = Space.from_arrays(numpy.load("space.npz"))
         space.functionals(space.nodes, 0.1), space.riesz(space.mass.toarray())
         assert "skfem" not in sys.modules
