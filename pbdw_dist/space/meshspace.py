@@ -11,7 +11,7 @@ from pbdw_dist.method.quantities import Quantity
 from pbdw_dist.space.assembly import assemble
 from pbdw_dist.space.cells import Cells
 from pbdw_dist.space.celltypes import element_of
-from pbdw_dist.space.cleaning import blocks_of, first_at_same_place, sound
+from pbdw_dist.space.cleaning import cut_cells, first_at_same_place, sound
 from pbdw_dist.space.domain import Domain
 from pbdw_dist.space.faces import areas, faces_of
 from pbdw_dist.space.geographic import geographic_space
@@ -42,8 +42,8 @@ def space_from_mesh(
     used = _used_rows(mesh)
     columns = _columns(mesh, used)
     points = np.ascontiguousarray(mesh.points[:, columns], dtype=float)
-    blocks, cell_rows = blocks_of(mesh, points)
-    if mesh.grid and mesh.grid.rectilinear and blocks:  # which has nothing to clean
+    points, blocks, cell_rows = cut_cells(mesh, points, at)
+    if mesh.grid and mesh.grid.rectilinear and not mesh.grid.repeats and blocks:  # is clean
         first, cell_row = np.arange(len(points)), np.concatenate(cell_rows)
     else:
         first = first_at_same_place(points, used, blocks)

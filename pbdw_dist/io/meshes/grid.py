@@ -76,6 +76,12 @@ class Grid:
         simple = all(len(each.dimensions) < 2 for each in self.axes.values())
         return simple and len(set(spanned)) == len(spanned)
 
+    @property
+    def repeats(self) -> list[Coordinate]:
+        """A rectilinear grid's coordinates that have a value twice."""
+        axes = self.axes.items() if self.rectilinear else ()
+        return [each for axis, each in axes if len(np.unique(self.ticks(axis))) < each.values.size]
+
     def spread(self, coordinate: Coordinate, values: np.ndarray) -> np.ndarray:
         """Values over a coordinate's dimensions, repeated to the grid's shape."""
         order = np.argsort([self.dimensions.index(name) for name in coordinate.dimensions])

@@ -4,8 +4,6 @@ import math
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from pbdw_dist.errors import InputError
 from pbdw_dist.io.arrays.cf import axis_of, text
 from pbdw_dist.io.arrays.containers import list_arrays
@@ -124,7 +122,7 @@ def _check_coordinates(source: str, grid: Grid) -> None:
                 f"{named} reaches {abs(ticks).max():g}, which is no latitude. Give it in degrees, "
                 "or call the coordinates x and y."
             )
-        if grid.rectilinear and len(np.unique(ticks)) < ticks.size:
+        if coordinate in grid.repeats:
             raise InputError(f"{named} has the same value twice. Keep one of the two rows.")
 
 
