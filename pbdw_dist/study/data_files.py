@@ -100,6 +100,12 @@ def open_data(
             held = default_truths(train, first.starts, bool(keys.ordered))
         if not (truth.select and keys.select):
             train = sorted(set(train) - set(held))
+        if len(first) == 1 and not (held and train):
+            raise InputError(
+                f"{first.where(0)} is the only snapshot, and a study needs several. For a series "
+                'of files, give a pattern such as "u_*.vtu".',
+                "problem.snapshots",
+            )
         if not held or not train:
             raise InputError(
                 "There are too few snapshots to hold a fifth out as truths and train on the "

@@ -51,15 +51,17 @@ def _domain(space: Space) -> str:
     count = len(mesh.points) if space.at == "points" else mesh.cell_count
     some = f"{len(space.nodes):,} of " * (len(space.nodes) != count)
     places = f"at {some}the nodes" if space.at == "points" else f"in {some}the cells"
+    merged = int((space.node_of >= 0).sum()) - len(space.nodes)
+    places += f", and {merged:,} more coincide with these" * (merged > 0)
     return f"{grid}{counted(len(mesh.points), 'node')} and {cells}; values {places}"
 
 
 def _snapshots(problem: ProblemChoice, train: SnapshotSelection, test: SnapshotSelection) -> str:
     runs = f" in {len(train.snapshots.starts)} runs" * (len(train.snapshots.starts) > 1)
-    own = f"{len(test.snapshots):,} others" if test.counter != train.counter else "them"
+    own = f", of {len(test.snapshots):,} in their own files" * (test.counter != train.counter)
     text = (
-        f"{len(train.snapshots):,}{runs}: {len(train.indices):,} for training, and "
-        f"{len(test.indices):,} of {own} as truths"
+        f"{len(train.snapshots):,}{runs}; {len(train.indices):,} for training and "
+        f"{len(test.indices):,} as truth{'s' * (len(test.indices) > 1)}{own}"
     )
     if (timeline := problem.timeline) is None:
         return text

@@ -89,13 +89,13 @@ def _present(chosen: Chosen, value: str) -> np.ndarray | None:
         blank = np.isnan(snapshots.with_blanks(i)).any(axis=1) & (gaps < len(chosen))[first.used]
         found = (
             f"Some snapshots have no {value} at {counted(lost, places)} where others have one. "
-            f"Snapshot {i} lacks the most, {max(counts) - never:,}, as in "
+            f"Snapshot {i} has the most such gaps, as in "
             f"{snapshots.place(i, int(np.argmax(blank)))}."
         )
         if 2 * lost > total - never:
             raise InputError(f"{found} {_way_out(chosen, counts, never, total)}", key)
         remark(
-            f"{found} These {places}s are left out of the domain. To keep them, fill them in, or "
+            f"{found} Such {places}s are left out of the domain. To keep them, fill them in, or "
             "leave those snapshots out with `select`."
         )
     return gaps == 0

@@ -20,7 +20,7 @@ from pbdw_dist.study.schema import validate
 from pbdw_dist.study.source import FieldSource
 
 TEMPLATE = """\
-# {count:,} snapshots on {nodes:,} nodes. {held} is held out of training, as true fields.
+# {count:,} snapshots on {nodes:,} nodes. {held} is held out of training, for truths.
 title = {title}
 
 [problem]
@@ -29,7 +29,7 @@ kind = "data"
 # select = {{ range = [0, {last}, 1] }}   # which snapshots, counted from 0
 # parameters = "params.csv"           # a row for each snapshot; they are then estimated too
 
-# [truth]
+{truth}
 # snapshots = "test.npy"              # true fields from another run
 
 [sensors]
@@ -101,16 +101,16 @@ def _settle(problem: dict[str, Any], folder: InputFolder) -> tuple[FieldSource, 
     """Add the keys that the files call for to `problem`, and say what was chosen and why."""
     choices, offered = [], []
     try:
-        has_times = _has_times(problem, folder)
+        count, has_times = _count_and_times(problem, folder)
     except SeveralFields as several:
         offered = several.names
         problem["field"] = _fitting(problem, offered, folder)
-        has_times = _has_times(problem, folder)
+        count, has_times = _count_and_times(problem, folder)
     if has_times:
         problem["ordered"] = True
     while True:
         try:
-            source = data_source(problem, {}, folder)
+            source = data_source(problem, _truth(count), folder)
         except DoubtfulValue as doubt:
             if "missing" in problem:
                 raise
@@ -136,8 +136,14 @@ def _settle(problem: dict[str, Any], folder: InputFolder) -> tuple[FieldSource, 
     return source, choices
 
 
-def _has_times(problem: dict[str, Any], folder: InputFolder) -> bool:
-    return any(each.has_times for each in _look(problem, folder).fields)
+def _count_and_times(problem: dict[str, Any], folder: InputFolder) -> tuple[int, bool]:
+    snapshots = _look(problem, folder)
+    return len(snapshots), any(each.has_times for each in snapshots.fields)
+
+
+def _truth(count: int) -> dict[str, list[int]]:
+    """Fewer than five snapshots have no fifth to hold out, so the last is."""
+    return {"select": [count - 1]} if count < 5 else {}
 
 
 def _look(problem: dict[str, Any], folder: InputFolder) -> JoinedSnapshots:
@@ -159,13 +165,14 @@ def _fitting(problem: dict[str, Any], names: list[str], folder: InputFolder) -> 
 
 
 def _text(problem: dict[str, Any], source: FieldSource, name: str) -> str:
-    space = source.space()
+    space, truth = source.space(), _truth(source.count)
     most = max(1, len(space.nodes) // 2)
     return TEMPLATE.format(
         count=source.count,
         last=source.count - 1,
         nodes=len(space.nodes),
-        held="The last fifth" if problem.get("ordered") else "Every fifth",
+        held="The last" if truth else "The last fifth" if problem.get("ordered") else "Every fifth",
+        truth=f"[truth]\nselect = {truth['select']}" if truth else "# [truth]",
         title=_toml(f"Which sensors for {name}?"),
         problem="\n".join(_line(key, value) for key, value in problem.items()),
         axis=space.axes[0],

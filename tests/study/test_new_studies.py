@@ -117,3 +117,11 @@ def test_no_key_leads_out_of_the_data_folder_or_keeps_an_absolute_path(tmp_path,
 def test_runs_of_one_name_keep_the_folders_that_tell_them_apart():
     kept = portable('[problem]\nsnapshots = ["/home/me/a/u.npy", "/home/me/b/u.npy"]')
     assert tomllib.loads(kept)["problem"]["snapshots"] == ["a/u.npy", "b/u.npy"]
+
+
+def test_new_holds_out_the_last_of_very_few_snapshots(tmp_path):
+    save_grid(tmp_path / "T.nc", MONTHS[:3])
+    assert new(tmp_path, "T.nc")[0].study.truth == {"snapshot": [2]}
+    save_grid(tmp_path / "T.nc", MONTHS[:1])
+    with pytest.raises(InputError, match=r"only snapshot.*pattern"):
+        new(tmp_path, "T.nc")

@@ -57,6 +57,6 @@ def _require_table(path: Path) -> None:
     require_file(path)
     if not is_table(path):
         raise InputError(
-            f"{path} has no extension of a snapshot format. "
-            "Save it as npy, npz, mat, h5, nc, zarr, csv, xdmf, vtu or vtk."
+            f"{path} has no extension of a snapshot format. Save it as npy, npz, mat, h5, nc, "
+            "zarr, csv, xdmf, vtu or vtk, or name an OpenFOAM case."
         )
