@@ -27,6 +27,7 @@ from pbdw_dist.io.snapshots.stacks import Stack, choose_field
 
 # An array stored node by node is passed over once per slab, not once per snapshot.
 SLAB_BYTES = 128 * 2**20
+_LEAST_BYTES = 2**19  # any less costs more to ask for than to read
 
 
 def array_stacks(path: Path, mesh: Mesh, field: str | None, in_series: bool) -> list[Stack]:
@@ -130,7 +131,9 @@ class SlabReader:
         width = 1
         if snapshot is not None:
             size = math.prod(array.shape) // array.shape[snapshot] * max(array.dtype.itemsize, 8)
-            width = max(1, min(array.run[snapshot], SLAB_BYTES // size))
+            run = max(array.run[snapshot], 1)
+            wanted = min(run * max(1, _LEAST_BYTES // (run * size)), array.shape[snapshot])
+            width = max(1, min(wanted, SLAB_BYTES // size))
 
         def slab(number: int) -> np.ndarray:
             span = slice(number * width, (number + 1) * width)
