@@ -6,7 +6,10 @@ from typing import Protocol
 
 @dataclass(frozen=True)
 class Progress:
-    """`done` and `total` count the stage's own units, and `blocks` the study's finished blocks."""
+    """`done` and `total` count the stage's own units, and `blocks` the study's finished blocks.
+
+    `waiting` says what a stalled run waits for. It then has no `seconds_left`.
+    """
 
     stage: str
     done: int
@@ -14,6 +17,7 @@ class Progress:
     seconds_left: float | None
     workers: int
     blocks: int
+    waiting: str | None = None
 
 
 class Watcher(Protocol):

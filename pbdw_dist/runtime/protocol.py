@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from pbdw_dist.compute.summary import Tally
 from pbdw_dist.study.plan import SetIndex, Tile
 
+TROUBLE_KEY = "pbdw-trouble"  # in the scheduler's metadata: why a cluster's jobs give no workers
+
 
 @dataclass(frozen=True)
 class Job:

@@ -12,6 +12,7 @@ import tomlkit
 import xarray
 from small_studies import pbdw, square
 
+from pbdw_dist.problems.catalog import BUILT_IN
 from pbdw_dist.store.cache import snapshot_entry
 from pbdw_dist.store.workspace import Workspace
 from pbdw_dist.study.load import load_study
@@ -73,6 +74,23 @@ class Site:
     def gate_in_sweep(self):
         """Before the last tile."""
         return Gate(self.results / "work/receipts/1.0.0.2.0.0")
+
+
+def with_solver(folder, before):
+    """The sample study, with a solver that first calls `before(mu)` from the given text."""
+    square = BUILT_IN["helmholtz2d"].partition(":")[2]
+    (folder / "model.py").write_text(_SOLVER.format(square=square, before=before))
+    return Site(folder, sample(problem={"kind": "model:Own"}))
+
+
+_SOLVER = """
+from pbdw_dist.problems.helmholtz2d import {square} as Square
+{before}
+class Own(Square):
+    def solve(self, *, mu, bias):
+        before(mu)
+        return super().solve(mu=mu, bias=bias)
+"""
 
 
 class Gate:

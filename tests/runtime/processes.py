@@ -57,8 +57,8 @@ class Process:
                 found += [child] * ("--multiprocessing-fork" in child.cmdline())
         return found
 
-    def ends(self, code):
-        assert self._popen.wait(PATIENCE) == code, self.stderr
+    def ends(self, code, patience=PATIENCE):
+        assert self._popen.wait(patience) == code, self.stderr
         assert "Traceback" not in self.stderr, self.stderr
         return self
 
@@ -96,8 +96,8 @@ class Processes:
         until(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
         return process, json.loads(file.read_text())["address"]
 
-    def worker(self, address, host=LOOPBACK, within=(), env=None):
-        options = ["--no-nanny", "--nthreads", 1, "--local-directory", self._folder / "scratch"]
+    def worker(self, address, host=LOOPBACK, within=(), env=None, options=("--no-nanny",)):
+        options = [*options, "--nthreads", 1, "--local-directory", self._folder / "scratch"]
         return self.start(*within, *_dask("worker", host), address, *options, env=env)
 
     def s3(self, host=LOOPBACK, within=()):

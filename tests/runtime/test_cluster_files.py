@@ -29,7 +29,8 @@ def slurm(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
 
     def with_sbatch(text):
-        for name, body in (("sbatch", text), ("scancel", 'echo "$@" > cancelled')):
+        commands = {"sbatch": text, "scancel": 'echo "$@" > cancelled', "squeue": "echo 42"}
+        for name, body in commands.items():
             (tmp_path / name).write_text(f"#!/bin/sh\n{body}\n")
             (tmp_path / name).chmod(0o755)
         return ClusterChoice(file=str(write(tmp_path / "slurm.toml", tables)))

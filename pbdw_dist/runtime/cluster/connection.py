@@ -44,10 +44,13 @@ def connect(choice: ClusterChoice, logs: Path, scaled: bool = True) -> Iterator[
         target: Any = choice.scheduler
         if target is None:
             stack.enter_context(_main_hidden())
+            stack.enter_context(_silence_allowed())
             file = choice.file
             target = _from_file(Path(file), stack, scaled) if file else _local(choice, stack)
         client = _client(target, CONNECT_SECONDS if choice.scheduler else 60)
         stack.callback(_close, client)
+        if choice.file and scaled:
+            _never_pause(client)
         yield client
 
 
@@ -74,6 +77,33 @@ def _client(target: Any, seconds: float) -> "Client":
             f"Cannot reach the Dask scheduler at {target}: {str(error) or 'no answer'}. Check that "
             "it runs, its address (tcp://HOST:PORT), and for tls:// Dask's TLS settings."
         ) from None
+
+
+def _silence_allowed() -> Any:
+    """A solver that holds the GIL stops its worker's heartbeat, and Dask would restart it.
+
+    A dead worker or machine is still noticed, by its broken connection.
+    """
+    import dask
+
+    return dask.config.set({"distributed.scheduler.worker-ttl": None})
+
+
+def _never_pause(client: "Client") -> None:
+    """Dask pauses a worker near its memory limit until it has spilled, but it holds none of ours.
+
+    At the limit itself the nanny still restarts the worker, which does free memory.
+    """
+
+    def keep_going(dask_worker: Any) -> None:  # local, so that it travels by value
+        from distributed import Status
+
+        dask_worker.memory_manager.memory_pause_fraction = False
+        if dask_worker.status == Status.paused:
+            dask_worker.status = Status.running
+
+    with suppress(OSError):  # a worker that has just left needs nothing
+        client.register_worker_callbacks(keep_going)
 
 
 def _local(choice: ClusterChoice, stack: ExitStack) -> Any:
@@ -106,17 +136,28 @@ def _stop_workers(cluster: Any) -> None:
     """Dask would give a busy worker five seconds, to finish work that nobody waits for."""
     import asyncio
 
+    import psutil
+
+    # Processes that a user's solver has started would outlive their worker.
+    solvers: list[psutil.Process] = []
+    for nanny in list(cluster.workers.values()):
+        with suppress(psutil.Error):
+            solvers += psutil.Process(nanny.pid).children(recursive=True) if nanny.pid else []
+
     async def stop() -> None:
         closing = (nanny.close(timeout=1) for nanny in cluster.workers.values())
         await asyncio.gather(*closing, return_exceptions=True)
 
     with suppress(TimeoutError):
         cluster.sync(stop, callback_timeout=5)
+    for solver in solvers:
+        with suppress(psutil.Error):
+            solver.kill()
 
 
 def _from_file(path: Path, stack: ExitStack, scaled: bool) -> Any:
     from pbdw_dist.runtime.cluster.cluster_file import read_cluster_file
-    from pbdw_dist.runtime.cluster.scaling import adapt, scale
+    from pbdw_dist.runtime.cluster.scaling import size
 
     spec = read_cluster_file(path)
     name = getattr(spec, "class")
@@ -124,10 +165,8 @@ def _from_file(path: Path, stack: ExitStack, scaled: bool) -> Any:
     try:
         cluster = _cluster_class(path, name)(**spec.options)
         stack.callback(_close, cluster)
-        if scaled and spec.adapt:
-            adapt(cluster, spec.adapt.minimum, spec.adapt.maximum)
-        elif scaled and spec.workers:
-            scale(cluster, spec.workers)
+        if scaled:
+            size(cluster, spec.workers, spec.adapt)
     except InputError:
         raise
     except (TypeError, ValueError) as error:

@@ -14,6 +14,7 @@ from distributed import Client, Future, KilledWorker
 
 from pbdw_dist.errors import PbdwError
 from pbdw_dist.runtime.protocol import Failure, Job
+from pbdw_dist.runtime.run.stalls import Stalls
 from pbdw_dist.runtime.worker.entry import FINGERPRINT, entry_point
 
 Call = tuple[Any, ...]  # a task's name, then its arguments
@@ -39,6 +40,14 @@ class ClusterLost(PbdwError):
         )
 
 
+@contextmanager
+def _scheduler_needed() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        raise ClusterLost from error
+
+
 class Dispatcher:
     """`poll` is called a few times a second while tasks run, and may raise to stop them."""
 
@@ -48,6 +57,9 @@ class Dispatcher:
         self._asked = -1.0
         self._patience = 1.0  # seconds to fetch a result, during which nothing is polled
         self._threads: dict[str, int] = {}
+        self._stalls = Stalls(client, ANSWER_SECONDS)
+        self._advanced: set[Any] = set()  # the keys of tasks that have stored a new solve
+        self.waiting: str | None = None  # what a stalled run waits for
 
     @property
     def workers(self) -> int:
@@ -60,8 +72,14 @@ class Dispatcher:
     @contextmanager
     def steps(self, stepped: Callable[[], None]) -> Iterator[None]:
         """Hear of each step that a long task takes."""
+
+        def heard(event: tuple[float, str]) -> None:
+            self._advanced.add(event[1])
+            self._stalls.moved()
+            stepped()
+
         self._look()
-        self._client.subscribe_topic(self._job.marker, lambda event: stepped())
+        self._client.subscribe_topic(self._job.marker, heard)
         try:
             yield
         finally:
@@ -73,6 +91,7 @@ class Dispatcher:
         waiting = iter(calls)
         flying: dict[Future, Call] = {}
         landed: queue.SimpleQueue[Future] = queue.SimpleQueue()
+        self._stalls.moved()
         try:
             while True:
                 # More than the workers can start, so that an adaptive cluster sees a backlog.
@@ -91,7 +110,18 @@ class Dispatcher:
                 except TimeoutError:  # the result died with its worker, and is computed again
                     future.add_done_callback(landed.put)
                     continue
+                except KilledWorker as error:
+                    # Jobs that end at their walltime are no fault of a task that gets on.
+                    if future.key in self._advanced:
+                        waiting = itertools.chain([flying.pop(future)], waiting)
+                        future.release()
+                        continue
+                    with _scheduler_needed():
+                        result = Failure(self._stalls.cause_of_death(error))
                 future.release()
+                self._advanced.discard(future.key)
+                self._stalls.moved()
+                self.waiting = None
                 yield flying.pop(future), result
         finally:
             for future in flying:
@@ -100,11 +130,9 @@ class Dispatcher:
     def _submit(self, call: Call) -> Future:
         name, *arguments = call
         payload = pickle.dumps((name, self._job, *arguments))
-        try:
+        with _scheduler_needed():
             key = f"{name}-{uuid.uuid4().hex}"
             return self._client.submit(self._entry, FINGERPRINT, payload, key=key)
-        except Exception as error:
-            raise ClusterLost from error
 
     def _result(self, future: Future) -> Any:
         try:
@@ -113,10 +141,7 @@ class Dispatcher:
             self._patience += 1 if future.done() else 0  # it may only be a slow network
             raise
         except KilledWorker:
-            return Failure(
-                "Several workers in a row died on the same task, most often for lack of memory. "
-                "Use fewer workers on each machine, or give them more memory or time."
-            )
+            raise
         except Exception as error:
             if future.status != "error":
                 raise ClusterLost from error
@@ -131,9 +156,8 @@ class Dispatcher:
         if self._client.status != "running":
             raise ClusterLost
         if time.monotonic() - self._asked > 1:
-            try:
+            with _scheduler_needed():
                 self._threads = self._client.nthreads(callback_timeout=ANSWER_SECONDS)
-            except Exception as error:
-                raise ClusterLost from error
+                self.waiting = self._stalls.waiting_for(len(self._threads))
             self._asked = time.monotonic()
         return self._threads

@@ -55,7 +55,7 @@ class Runner:
         self._stage = Stage("", 0, 0)
         self._pages = SummaryWriter(stored, ())
         self._saved = 0.0
-        self._said_waiting = False
+        self._said: str | None = None
         self._swept_all = False
         self.computed, self.reused = Counts(), Counts()
         self.failures: list[Failure] = []
@@ -178,21 +178,14 @@ class Runner:
 
     def _poll(self) -> None:
         stage, workers = self._stage, self._dispatcher.workers
-        self._note_waiting(workers)
+        if (waiting := self._dispatcher.waiting) and waiting != self._said:
+            self._watcher.say(waiting)
+        self._said, left = waiting, None if waiting else stage.seconds_left
         progress = Progress(
-            stage.name, stage.done, stage.total, stage.seconds_left, workers, self.blocks_done
+            stage.name, stage.done, stage.total, left, workers, self.blocks_done, waiting
         )
         self._watcher.progress(progress)
         if time.monotonic() - self._saved > SAVE_SECONDS:
             self._pages.flush()
             self._checkpoint(progress)
             self._saved = time.monotonic()
-
-    def _note_waiting(self, workers: int) -> None:
-        if workers:
-            self._said_waiting = False
-        elif not self._said_waiting:
-            self._watcher.say(
-                "Waiting for workers: the cluster has none. The study goes on when one joins."
-            )
-            self._said_waiting = True

@@ -29,7 +29,7 @@ def entry_point() -> Callable[[str, bytes], bytes | str]:
         import socket
 
         try:
-            from pbdw_dist.runtime.worker import entry, tasks
+            from pbdw_dist.runtime.worker import entry, tasks, tuning
 
             found = f"has pbdw-dist {entry.FINGERPRINT}"
         except Exception as error:
@@ -40,6 +40,7 @@ def entry_point() -> Callable[[str, bytes], bytes | str]:
                 f"{expected}. Install the same version on every machine, then restart the "
                 "workers and the runner."
             )
+        tuning.allow_children()
         return pickle.dumps(tasks.perform(*pickle.loads(call)))
 
     return run_task

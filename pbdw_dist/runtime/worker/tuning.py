@@ -1,10 +1,14 @@
 """Settings of the process that computes blocks."""
 
 import ctypes
+import multiprocessing
 import platform
 from functools import cache
+from pathlib import Path
 
 from threadpoolctl import threadpool_limits
+
+from pbdw_dist.usercode.textimport import share_with_children
 
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # glibc's numbers for mallopt
 
@@ -19,3 +23,12 @@ def tune_process() -> None:
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(M_MMAP_THRESHOLD, 32 * 2**20)
         mallopt(M_TRIM_THRESHOLD, 128 * 2**20)
+
+
+def allow_children() -> None:
+    """Let a user's solver start processes, on any worker, however that was started."""
+    from distributed import get_worker
+
+    # Only multiprocessing's refusal reads this side's flag: the nanny still ends its worker.
+    multiprocessing.current_process().daemon = False
+    share_with_children(Path(get_worker().local_directory))  # which Dask has put on sys.path
