@@ -13,8 +13,6 @@ from pbdw_dist.runtime.queue import catalog, manage, pruning
 from pbdw_dist.runtime.queue.database import Queue
 from pbdw_dist.store.workspace import Workspace
 
-RUNS_IT = "It is queued. `pbdw work` or `pbdw serve` runs the queue."
-
 
 def submit(
     study: options.StudyArgument,
@@ -30,7 +28,13 @@ def submit(
     loaded.check()
     print(manage.submit(home, loaded, priority))
     state = catalog.status(home, loaded.id).state
-    say(RUNS_IT if state == "queued" else f"It is {state} already.")
+    say(_queued(home) if state == "queued" else f"It is {state} already.")
+
+
+def _queued(home: Workspace) -> str:
+    if Queue(home).is_served():
+        return "It is queued, and a runner will take it in its turn."
+    return "It is queued, but nothing is running the queue. Start `pbdw work` or `pbdw serve`."
 
 
 def work(
@@ -74,7 +78,7 @@ def status(
     workspace: options.WorkspaceOption = None,
     store: options.StoreOption = None,
 ) -> None:
-    """Show the state and progress of studies, and why any failed."""
+    """Show the state and progress of studies, and why any failed or wait."""
     home = Workspace.locate(workspace, store)
     found = [catalog.status(home, home.find(id_))] if id_ else catalog.statuses(home)
     if json:
@@ -94,6 +98,8 @@ def _activity(study: catalog.Status) -> str:
         return f"{duration(study.seconds)}, {size(study.size)}" if study.seconds else ""
     if not study.workers:
         return "waiting for workers"
+    if study.cause:
+        return f"{study.stage} {study.stage_done}/{study.stage_total}, waiting: see below"
     left = f", {duration(study.seconds_left)} left" if study.seconds_left is not None else ""
     return f"{study.stage} {study.stage_done}/{study.stage_total} on {study.workers} workers{left}"
 
@@ -124,7 +130,7 @@ def resume(
     home = Workspace.locate(workspace, store)
     manage.resume(home, study_id := home.find(id_), priority)
     print(study_id)
-    say(RUNS_IT if catalog.status(home, study_id).state == "queued" else "It is running.")
+    say(_queued(home) if catalog.status(home, study_id).state == "queued" else "It is running.")
 
 
 def rm(

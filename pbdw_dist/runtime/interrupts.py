@@ -10,7 +10,18 @@ from contextlib import contextmanager
 from typing import Any
 
 EXIT_CODE = 130
-STOPS = (signal.SIGINT, signal.SIGTERM)
+# Ctrl-Break is how one process asks another to stop on Windows, where SIGTERM cannot be caught.
+STOPS = [
+    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)
+]
+
+
+def interrupt_self() -> None:
+    """Ctrl-C, from any thread. On Windows `os.kill` would end the process on the spot."""
+    if hasattr(signal, "pthread_kill"):  # which also wakes the main thread from a wait
+        signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
+    else:
+        signal.raise_signal(signal.SIGINT)
 
 
 @contextmanager
@@ -32,7 +43,7 @@ def exit_on_interrupt() -> Iterator[None]:
         if event.exc_type is not KeyboardInterrupt:
             return sys.__unraisablehook__(event)
         first = None
-        threading.Timer(0.05, os.kill, (os.getpid(), signal.SIGINT)).start()
+        threading.Timer(0.05, interrupt_self).start()
 
     sys.unraisablehook = unraisable
     for number in STOPS:
@@ -55,7 +66,7 @@ def shielded() -> Iterator[None]:
     They inherit the blocked signal from their first instruction, as do the workers that such a
     thread starts later, where a handler of their own would come after a second of imports.
     """
-    if sys.platform == "win32":
+    if not hasattr(signal, "pthread_sigmask"):  # Windows
         yield
         return
     from multiprocessing import resource_tracker

@@ -3,13 +3,18 @@
 import errno
 import os
 import shutil
+import sys
+import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 from pbdw_dist.errors import PbdwError
+
+T = TypeVar("T")
+IN_USE_SECONDS = 5.0
 
 
 class StoreError(PbdwError):
@@ -50,7 +55,7 @@ class LocalFiles:
     def read(self, key: str) -> bytes | None:
         with explained(self.url):
             try:
-                return (self._root / key).read_bytes()
+                return _once_free((self._root / key).read_bytes)
             except (FileNotFoundError, NotADirectoryError):
                 return None
 
@@ -65,7 +70,7 @@ class LocalFiles:
                     if durable:
                         file.flush()
                         os.fsync(file.fileno())
-                partial.replace(path)
+                _once_free(lambda: partial.replace(path), anywhere=True)
             finally:
                 partial.unlink(missing_ok=True)
 
@@ -88,18 +93,32 @@ class LocalFiles:
             if path.is_symlink():
                 path.unlink()
             elif path.exists():
-                shutil.rmtree(path)
+                _once_free(lambda: shutil.rmtree(path))
 
     def tidy(self, key: str) -> None:
         with explained(self.url):
             for file in _files_below(self._root / key):
                 if file.name.startswith(".") and file.name.endswith(".partial"):
-                    Path(file).unlink(missing_ok=True)
+                    with suppress(FileNotFoundError, PermissionError):  # or still being written
+                        Path(file).unlink()
 
     def zarr_store(self, key: str) -> Any:
         from zarr.storage import LocalStore
 
         return LocalStore(self._root / key, read_only=True)
+
+
+def _once_free(action: Callable[[], T], anywhere: bool = False) -> T:
+    """Windows refuses to replace or delete an open file, and to open one that is being replaced.
+
+    A Windows share refuses a rename from `anywhere`. Other refusals elsewhere are meant.
+    """
+    deadline = time.monotonic() + (IN_USE_SECONDS if anywhere or sys.platform == "win32" else 0)
+    while time.monotonic() < deadline:
+        with suppress(PermissionError):
+            return action()
+        time.sleep(0.02)
+    return action()
 
 
 def _files_below(folder: str | Path) -> Iterator[os.DirEntry[str]]:

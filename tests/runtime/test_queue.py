@@ -21,8 +21,8 @@ from pbdw_dist.study.load import load_study
 
 SERVING = """
 import sys, threading
-from pbdw_dist.runtime.cluster import ClusterChoice
-from pbdw_dist.runtime.service import queue_process
+from pbdw_dist.runtime.cluster.connection import ClusterChoice
+from pbdw_dist.runtime.queue.service import queue_process
 from pbdw_dist.store.workspace import Workspace
 with queue_process(Workspace.locate(), ClusterChoice(scheduler=sys.argv[1])):
     print('serving', file=sys.stderr, flush=True)

@@ -27,6 +27,7 @@ from pbdw_dashboard.render.markup import ASSETS
 from pbdw_dashboard.server import handlers
 from pbdw_dashboard.server.session import open_session
 from pbdw_dist.errors import InputError
+from pbdw_dist.runtime.interrupts import STOPS
 from pbdw_dist.store.workspace import Workspace
 
 
@@ -55,8 +56,7 @@ async def _serve(
     server = _listen(site, port, prefix)
     _add_routes(server, site, prefix)
     stop = asyncio.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    _on_interrupt(stop.set)
     gc.freeze()  # or every full collection walks all the libraries, and stalls a page
     server.start()
     host = "127.0.0.1" if site.host in addresses.EVERY_INTERFACE else site.host
@@ -67,6 +67,15 @@ async def _serve(
     # Open pages are now cut off in mid-answer, and each would log a traceback of that.
     logging.disable()
     server.stop()
+
+
+def _on_interrupt(stop: Callable[[], None]) -> None:
+    loop = asyncio.get_running_loop()
+    for number in STOPS:
+        try:
+            loop.add_signal_handler(number, stop)
+        except NotImplementedError:  # Windows
+            signal.signal(number, lambda *_: loop.is_closed() or loop.call_soon_threadsafe(stop))
 
 
 def _listen(site: Site, port: int | None, prefix: str) -> Server:

@@ -10,7 +10,10 @@ from pbdw_dist.store.workspace import Workspace
 
 @dataclass(frozen=True)
 class Status:
-    """`done` and `total` count blocks, `size` bytes, and `created` seconds since the epoch."""
+    """`done` and `total` count blocks, `size` bytes, and `created` seconds since the epoch.
+
+    `cause` says why a study stopped, or what a running one waits for.
+    """
 
     id: str
     name: str

@@ -5,16 +5,16 @@ there is no heartbeat to go stale. SQLite keeps its default rollback journal, as
 memory that network file systems lack.
 """
 
-import hashlib
 import json
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
-from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING
+from contextlib import AbstractContextManager, closing, contextmanager
+from dataclasses import asdict, dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 from pbdw_dist.errors import InputError
 from pbdw_dist.runtime.progress import Progress
+from pbdw_dist.runtime.queue.locks import Locks
 from pbdw_dist.store.files import StoreError, explained
 from pbdw_dist.store.workspace import Workspace
 
@@ -34,16 +34,23 @@ CREATE TABLE IF NOT EXISTS studies (
     progress TEXT,
     UNIQUE (store, id)
 )"""
+# Added by the first write that needs it. Readers of format 1 name their columns, and so ignore it.
+ADD_TRIES = "ALTER TABLE studies ADD COLUMN tries INTEGER NOT NULL DEFAULT 0"
+HAS_TRIES = "SELECT 1 FROM pragma_table_info('studies') WHERE name = 'tries'"
+MOST_TRIES = 3
 RUNNABLE = ("queued", "interrupted")
 
 
 @dataclass(frozen=True)
 class QueueEntry:
+    """`tries` counts the latest runs that never recorded their end, one under way included."""
+
     id: str
     state: str
     priority: int
     cause: str | None
     progress: Progress | None
+    tries: int
 
 
 class Queue:
@@ -52,6 +59,7 @@ class Queue:
     def __init__(self, workspace: Workspace) -> None:
         self._root, self._store = workspace.root, workspace.store
         self._path = workspace.root / "queue.sqlite"
+        self.locks = Locks(workspace)
 
     def entries(self) -> dict[str, QueueEntry]:
         """By id, in the order in which they will run."""
@@ -72,8 +80,9 @@ class Queue:
             if priority is None:
                 priority = entry.priority if entry else 0
             if entry and entry.state in (*RUNNABLE, "running"):
-                state = "running" if entry.state == "running" else "queued"
-                self._set(database, study_id, state=state, priority=priority, cause=None, cancel=0)
+                self._set(database, study_id, priority=priority, cancel=0)
+                if entry.state != "running":
+                    self._set(database, study_id, state="queued", cause=None, tries=0)
                 return
             database.execute(
                 "REPLACE INTO studies (store, id, state, priority, progress) "
@@ -85,15 +94,17 @@ class Queue:
         """Take the next runnable study, or the given one, with the lock to hold while it runs."""
         with self._transaction() as database:
             for entry in self._entries(database, study_id).values():
-                if entry.state in RUNNABLE and (lock := self._acquire(entry.id)):
-                    self._set(database, entry.id, state="running", cause=None)
+                if entry.state in RUNNABLE and (lock := self.locks.on_study(entry.id)):
+                    self._set(
+                        database, entry.id, state="running", cause=None, tries=entry.tries + 1
+                    )
                     return entry.id, lock
         return None
 
     def report(self, study_id: str, progress: Progress) -> bool:
         """Record the progress, and say whether the study was cancelled meanwhile."""
         with self._transaction() as database:
-            self._set(database, study_id, progress=_encoded(progress))
+            self._set(database, study_id, progress=_encoded(progress), cause=progress.waiting)
             return self._is_cancelled(database, study_id)
 
     def finish(self, study_id: str, state: str, cause: str | None, whole: bool = False) -> None:
@@ -105,7 +116,9 @@ class Queue:
             if state == "done" or (whole and state == "cancelled"):
                 self._drop(database, study_id)
             else:
-                self._set(database, study_id, state=state, cause=cause, cancel=0, progress=None)
+                self._set(
+                    database, study_id, state=state, cause=cause, cancel=0, progress=None, tries=0
+                )
 
     def cancel(self, study_id: str) -> bool:
         """Cancel a study. True if it is running, so that its runner has yet to notice."""
@@ -133,17 +146,14 @@ class Queue:
             stores = database.execute(query, (self._store,))
             return [store or str(self._root / "store") for (store,) in stores]
 
-    @contextmanager
-    def editing(self) -> Iterator[None]:
-        """Changes that span the store and the queue take turns. Runners do not wait for them."""
-        from filelock import FileLock
+    def is_served(self) -> bool:
+        """Whether some process is working through this queue."""
+        with self._transaction():
+            return self.locks.is_served()
 
-        with explained(self._root):
-            (lock := FileLock(self._root / "locks" / "editing")).acquire()
-        try:
-            yield
-        finally:
-            lock.release()
+    def editing(self) -> AbstractContextManager[None]:
+        """Changes that span the store and the queue take turns. Runners do not wait for them."""
+        return self.locks.editing()
 
     def _is_blank(self) -> bool:
         """An empty file is what a full disk leaves of a first write."""
@@ -158,39 +168,29 @@ class Queue:
         self, database: sqlite3.Connection, only: str | None = None
     ) -> dict[str, QueueEntry]:
         """Locks are tried only inside a transaction, so a look never spoils another's claim."""
-        rows = database.execute(
-            "SELECT id, state, priority, cancel, cause, progress FROM studies "
-            "WHERE store = ? AND id = coalesce(?, id) ORDER BY priority DESC, position",
+        rows = database.cursor()
+        rows.row_factory = sqlite3.Row
+        rows.execute(
+            "SELECT * FROM studies WHERE store = ? AND id = coalesce(?, id) "
+            "ORDER BY priority DESC, position",
             (self._store, only),
         )
-        entries = {}
-        for study_id, state, priority, cancel, cause, progress in rows.fetchall():
-            if state == "running" and self._is_abandoned(study_id):
-                state = "cancelled" if cancel else "interrupted"
-            last = Progress(**json.loads(progress)) if progress else None
-            entries[study_id] = QueueEntry(study_id, state, priority, cause, last)
-        return entries
+        return {row["id"]: self._entry(dict(row)) for row in rows.fetchall()}
 
-    def _is_abandoned(self, study_id: str) -> bool:
-        with suppress(StoreError):  # nothing runs in a workspace that cannot be written
-            if (lock := self._acquire(study_id)) is None:
-                return False
-            lock.release()
-        return True
-
-    def _acquire(self, study_id: str) -> "BaseFileLock | None":
-        from filelock import FileLock, Timeout
-
-        name = hashlib.sha256(json.dumps([self._store, study_id]).encode()).hexdigest()[:32]
-        with explained(self._root):
-            lock = FileLock(self._root / "locks" / name, thread_local=False)
-            try:
-                lock.acquire(blocking=False)
-            except Timeout:
-                return None
-        return lock
+    def _entry(self, row: dict[str, Any]) -> QueueEntry:
+        state, cause, tries = row["state"], row["cause"], row.get("tries", 0)
+        last = Progress(**json.loads(row["progress"])) if row["progress"] else None
+        if state == "running" and not self.locks.is_running(row["id"]):
+            state, cause = "cancelled" if row["cancel"] else "interrupted", None
+            if state == "interrupted" and tries >= MOST_TRIES:
+                state, cause = "failed", _cause_of_deaths(row["id"], last)
+        elif state == "running" and last:
+            last = replace(last, waiting=cause)
+        return QueueEntry(row["id"], state, row["priority"], cause, last, tries)
 
     def _set(self, database: sqlite3.Connection, study_id: str, **columns: object) -> None:
+        if "tries" in columns and not database.execute(HAS_TRIES).fetchone():
+            database.execute(ADD_TRIES)
         assignments = ", ".join(f"{column} = ?" for column in columns)
         database.execute(
             f"UPDATE studies SET {assignments} WHERE store = ? AND id = ?",
@@ -230,4 +230,16 @@ class Queue:
 
 
 def _encoded(progress: Progress | None) -> str | None:
-    return json.dumps(asdict(progress)) if progress else None
+    """What a study waits for is kept as its `cause`."""
+    if progress is None:
+        return None
+    return json.dumps({key: value for key, value in asdict(progress).items() if key != "waiting"})
+
+
+def _cause_of_deaths(study_id: str, last: Progress | None) -> str:
+    where = f", the last at {last.stage} {last.done}/{last.total}" if last else ""
+    return (
+        f"Its runner died in {MOST_TRIES} tries in a row{where}. Most often the system has killed "
+        "it for lack of memory: see the system's log, and for `pbdw serve` the workspace's "
+        f"logs/queue.log. Finished work is kept, and `pbdw resume {study_id}` tries again."
+    )

@@ -29,7 +29,10 @@ def run_study(
     while True:
         if state_of(workspace, loaded) == "running":
             watcher.say(f"Another runner has {study_id}. Following it.")
+            said = None
             while (entry := queue.entries().get(study_id)) and entry.state == "running":
+                if entry.cause and entry.cause != said:
+                    watcher.say(said := entry.cause)
                 if entry.progress:
                     watcher.progress(entry.progress)
                 time.sleep(0.5)

@@ -8,13 +8,13 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
 
 from pbdw_dist.errors import PbdwError
 from pbdw_dist.runtime.cluster.connection import ClusterChoice, check_cluster, connect
-from pbdw_dist.runtime.interrupts import EXIT_CODE, exit_on_interrupt
+from pbdw_dist.runtime.interrupts import EXIT_CODE, exit_on_interrupt, interrupt_self
 from pbdw_dist.runtime.progress import Outcome, Silent, Watcher
 from pbdw_dist.runtime.queue.database import RUNNABLE, Queue
 from pbdw_dist.store.files import explained
@@ -36,12 +36,15 @@ def work(
     queue = Queue(workspace)
     if not _has_work(queue):
         check_cluster(cluster, workspace.logs)
-    while True:
-        if _has_work(queue):
-            _drain(workspace, cluster, watcher, finished)
-        if until_empty and not _has_work(queue):
+        if until_empty:
             return
-        time.sleep(POLL_SECONDS)
+    with queue.locks.serving():
+        while True:
+            if _has_work(queue):
+                _drain(workspace, cluster, watcher, finished)
+            if until_empty and not _has_work(queue):
+                return
+            time.sleep(POLL_SECONDS)
 
 
 def _has_work(queue: Queue) -> bool:
@@ -77,20 +80,33 @@ def queue_process(workspace: Workspace, cluster: ClusterChoice) -> Iterator[None
     settings = json.dumps([str(workspace.root), workspace.store, asdict(cluster)])
     with explained(workspace.root):
         workspace.logs.mkdir(parents=True, exist_ok=True)
-        log = (workspace.logs / "queue.log").open("ab")
+        log = (workspace.logs / "queue.log").open("ab", buffering=0)
     lifeline, held = os.pipe()
     stopping = threading.Event()
 
     def supervise() -> None:
-        command = [sys.executable, "-P", "-m", __name__, settings]
+        command = [sys.executable, "-P", "-X", "faulthandler", "-m", __name__, settings]
         while not stopping.is_set():
-            subprocess.run(command, stdin=lifeline, stdout=log, stderr=log, start_new_session=True)
+            child = subprocess.run(
+                command,
+                stdin=lifeline,
+                stdout=log,
+                stderr=log,
+                # Out of the terminal's reach, so that Ctrl-C stops it only through its parent.
+                start_new_session=True,
+                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+            )
+            if child.returncode < 0:
+                with suppress(OSError):
+                    cause = signal.strsignal(-child.returncode)
+                    log.write(f"{time.ctime()} The runner died: {cause}\n".encode())
             stopping.wait(RESTART_SECONDS)
 
     supervisor = threading.Thread(target=supervise, daemon=True)
     supervisor.start()
     try:
-        yield
+        with Queue(workspace).locks.serving():  # also while the child starts
+            yield
     finally:
         stopping.set()
         os.close(held)
@@ -100,9 +116,14 @@ def queue_process(workspace: Workspace, cluster: ClusterChoice) -> Iterator[None
 
 
 def _child(settings: str) -> None:
+    # Workers must not inherit the pipe: on Windows their start waits for a pending read of it.
+    lifeline = os.dup(0)
+    with Path(os.devnull).open("rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
+
     def watch_parent() -> None:
-        os.read(0, 1)  # returns when the parent's end of the pipe closes, however the parent ends
-        os.kill(os.getpid(), signal.SIGINT)
+        os.read(lifeline, 1)  # returns when the parent's end closes, however the parent ends
+        interrupt_self()
         time.sleep(STOP_SECONDS)
         os._exit(EXIT_CODE)
 
