@@ -3,7 +3,7 @@
 import signal
 
 import pytest
-from runtime.faults import assert_same_results, until, with_solver, write
+from runtime.faults import SOLVES, assert_same_results, until, with_solver, write
 from runtime.processes import LOOPBACK, all_end
 
 from pbdw_dist.runtime.cluster.connection import ClusterChoice, connect
@@ -137,6 +137,7 @@ def test_a_task_that_kills_its_workers_fails_with_the_cause(fault, cause, tmp_pa
 def test_a_task_that_gets_on_outlives_any_number_of_workers(tmp_path, processes, undisturbed):
     site = with_solver(tmp_path, DYING_AFTER_EACH_SOLVE)
     (tmp_path / "deaths").touch()
-    processes.pbdw("run", site.file, "--workers", 1).ends(0)
+    runner = processes.pbdw("run", site.file, "--workers", 1).ends(0)
+    assert f"Computed {SOLVES} solves" in runner.stderr
     assert (tmp_path / "deaths").read_text() == "xxxxx"
     assert_same_results(site.results, undisturbed.results)

@@ -6,6 +6,7 @@ import pickle
 import queue
 import time
 import uuid
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -58,7 +59,7 @@ class Dispatcher:
         self._patience = 1.0  # seconds to fetch a result, during which nothing is polled
         self._threads: dict[str, int] = {}
         self._stalls = Stalls(client, ANSWER_SECONDS)
-        self._advanced: set[Any] = set()  # the keys of tasks that have stored a new solve
+        self._solves: Counter[Any] = Counter()  # by key: the new solves that a task has stored
         self.waiting: str | None = None  # what a stalled run waits for
 
     @property
@@ -70,13 +71,13 @@ class Dispatcher:
         return sum(self._look().values())
 
     @contextmanager
-    def steps(self, stepped: Callable[[], None]) -> Iterator[None]:
-        """Hear of each step that a long task takes."""
+    def steps(self, stepped: Callable[[bool], None]) -> Iterator[None]:
+        """Hear of each step that a long task takes, and whether it stored a new solve."""
 
         def heard(event: tuple[float, str]) -> None:
-            self._advanced.add(event[1])
+            self._solves[key := event[1]] += 1
             self._stalls.moved()
-            stepped()
+            stepped(bool(key))
 
         self._look()
         self._client.subscribe_topic(self._job.marker, heard)
@@ -87,18 +88,27 @@ class Dispatcher:
                 self._client.unsubscribe_topic(self._job.marker)
 
     def run(self, calls: Iterable[Call]) -> Iterator[tuple[Call, Any]]:
-        """Each call with its result or its Failure, as they finish."""
+        """Each call with its result or its Failure, as they finish.
+
+        A result that counts solves includes those of the call's earlier tries.
+        """
         waiting = iter(calls)
         flying: dict[Future, Call] = {}
         landed: queue.SimpleQueue[Future] = queue.SimpleQueue()
+        earlier: Counter[Future] = Counter()  # solves of the same call, under keys given up
+
+        def send(call: Call) -> Future:
+            flying[future := self._submit(call)] = call
+            future.add_done_callback(landed.put)
+            return future
+
         self._stalls.moved()
         try:
             while True:
                 # More than the workers can start, so that an adaptive cluster sees a backlog.
                 room = max(3 * self.threads + 16 - len(flying), 0)
                 for call in itertools.islice(waiting, room):
-                    flying[future := self._submit(call)] = call
-                    future.add_done_callback(landed.put)
+                    send(call)
                 if not flying:
                     return
                 self._poll()
@@ -112,14 +122,16 @@ class Dispatcher:
                     continue
                 except KilledWorker as error:
                     # Jobs that end at their walltime are no fault of a task that gets on.
-                    if future.key in self._advanced:
-                        waiting = itertools.chain([flying.pop(future)], waiting)
+                    if solves := self._solves.pop(future.key, 0):
+                        earlier[send(flying.pop(future))] = earlier.pop(future, 0) + solves
                         future.release()
                         continue
                     with _scheduler_needed():
                         result = Failure(self._stalls.cause_of_death(error))
                 future.release()
-                self._advanced.discard(future.key)
+                solves, before = self._solves.pop(future.key, 0), earlier.pop(future, 0)
+                if isinstance(result, int):
+                    result = max(result, solves) + before
                 self._stalls.moved()
                 self.waiting = None
                 yield flying.pop(future), result

@@ -72,7 +72,7 @@ class Runner:
         files.delete(f"runs/{self._stored.id}")  # which stops the tasks of a runner that was killed
         files.write(self._job.marker, b"running")
         try:
-            with suppress(_Fatal), self._dispatcher.steps(lambda: self._stage.advance()):
+            with suppress(_Fatal), self._dispatcher.steps(self._stepped):
                 self._solve()
                 self._sweep(self._place())
         finally:
@@ -80,18 +80,25 @@ class Runner:
                 files.delete(self._run_folder)
             self._pages.flush()
 
+    def _stepped(self, solved: bool) -> None:
+        """A chain that has lost its worker passes its stored solves again, which is no progress."""
+        if solved or self._stage.name != "snapshots":
+            self._stage.advance()
+
     def _solve(self) -> None:
         plan, stored = self._plan, self._stored
         ArrayLayout(plan).write_grid(stored.files, stored.folder)
         calls: list[Call] = [("prepare",), *(("solve", chain) for chain in plan.chains())]
-        for _, result in self._results("snapshots", len(plan.snapshots), calls):
+        for call, result in self._results("snapshots", len(plan.snapshots), calls):
             if isinstance(result, SpaceSummary):
                 self._pages = SummaryWriter(stored, result.axes)
                 update_header(stored.files, stored.folder, notes=result.notes, volume=result.volume)
                 for note in result.notes:
                     self._watcher.say(note)
             else:
-                self.computed.solves += result
+                found = max(len(call[1]) - result, 0)
+                self.computed.solves += len(call[1]) - found
+                self._stage.advance(found, found, computed=False)
         if not self.failures:
             for _, solves in self._results("background", plan.greedy_steps or 1, [("background",)]):
                 self.computed.solves += solves
