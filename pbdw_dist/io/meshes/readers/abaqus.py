@@ -7,6 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
+from pbdw_dist.io.meshes.readers.endings import check_last_number, cut_short, require_last_cells, check_last_cell
+from pbdw_dist.io.meshes.readers.joining import join
 from pbdw_dist.errors import InputError
 from pbdw_dist.io.meshes import pieces
 from pbdw_dist.io.meshes.pieces import Piece, SavedMesh, TimeStep
@@ -31,7 +33,8 @@ _FAMILIES = (
 )
 _NO_EXTENT = ("MASS", "ROTARYI", "SPRING", "DASHPOT", "CONN", "DCOUP", "HEATCAP", "GAP", "JOINT")
 _GENERATORS = ("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY")
-_KEYWORD = re.compile(r"^[ \t]*\*(.*(?:,[ \t]*\n[ \t]*[A-Za-z][^\n=,]*=.*)*)\n?", re.M)
+# A keyword's line goes on after a comma at its end, if an option follows and not data.
+_KEYWORD = re.compile(r"^[ \t]*\*((?:.*,[ \t]*\n(?=[ \t]*[A-Za-z][^\n=,]*=))*.*)\n?", re.M)
 _COMMENT = re.compile(r"^[ \t]*\*\*.*\n?", re.M)
 
 
@@ -48,6 +51,7 @@ def read_abaqus(path: Path) -> list[TimeStep]:
     parts: dict[str, _Definitions] = {}
     instances: list[tuple[_Definitions, list[np.ndarray]]] = []
     unclosed: list[str] = []
+    keyword = ""
     for keyword, options, body in _cards(path):
         if keyword in ("PART", "ASSEMBLY", "INSTANCE"):
             unclosed.append(keyword)
@@ -72,12 +76,14 @@ def read_abaqus(path: Path) -> list[TimeStep]:
                 "Import it into Abaqus/CAE and write it again, which lists them all."
             )
     if unclosed:
-        raise pieces.cut_short(path, f"its *{unclosed[-1].title()} has no end")
+        raise cut_short(path, f"its *{unclosed[-1].title()} has no end")
     placed = instances or [(part, []) for part in parts.values()]
     meshes = [_mesh(path, each, moves) for each, moves in [*placed, (model, [])] if each.elements]
     if not meshes:
         raise InputError(f"{path} has no elements. Write the input file again, with its mesh.")
-    return [pieces.at_once(pieces.join(path, [Piece(mesh) for mesh in meshes]))]
+    if keyword == "ELEMENT":
+        check_last_cell(path, meshes[-1])
+    return [pieces.at_once(join(path, [Piece(mesh) for mesh in meshes]))]
 
 
 def included_files(path: Path) -> Iterator[Path]:
@@ -184,7 +190,7 @@ def _mesh(path: Path, found: _Definitions, moves: list[np.ndarray]) -> SavedMesh
     blocks = [(k, pieces.positions(path, tags, e[:, 1:], "node")) for k, e in found.elements]
     cell_tags = np.concatenate([each[:, 0] for _, each in found.elements])
     mesh = pieces.in_order(rows[:, 1:], blocks, tags, cell_tags)
-    pieces.require_last_cells(path, mesh)
+    require_last_cells(path, mesh)
     return replace(mesh, points=_moved(mesh.points, moves)) if moves else mesh
 
 

@@ -12,6 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from pbdw_dist.io.meshes.readers.endings import check_last_number, cut_short, require_last_cells
+from pbdw_dist.io.meshes.readers.joining import join
 from pbdw_dist.errors import InputError
 from pbdw_dist.io.meshes import pieces
 from pbdw_dist.io.meshes.pieces import Piece, SavedField, SavedMesh, TimeStep
@@ -69,7 +71,7 @@ def _opened(path: Path) -> Iterator[Any]:
         # The classic formats give zeros for what lies beyond the end.
         stored = sum(each.size * each.dtype.itemsize for each in file.variables.values())
         if file.data_model.startswith("NETCDF3") and path.stat().st_size < stored + _header(file):
-            raise pieces.cut_short(path, "it is smaller than the arrays that it declares")
+            raise cut_short(path, "it is smaller than the arrays that it declares")
         yield file
 
 
@@ -118,10 +120,7 @@ def _mesh(path: Path, file: Any) -> SavedMesh:
                 f"{path} has {name} elements, which are not supported. Export it with elements "
                 "of first or second order, or as VTU."
             )
-        # meshio writes VTK's order, and signs its files.
-        ours = getattr(file, "title", "").startswith("Created by meshio")
-        order = slice(None) if ours else _TO_VTK.get(kind, slice(None))
-        blocks.append((kind, np.asarray(nodes[:])[:, order] - 1))
+        blocks.append((kind, _in_vtk_order(kind, np.asarray(nodes[:]) - 1, points)))
     tags = [
         np.asarray(file[name][:]) if name in file.variables else np.arange(1, count + 1)
         for name, count in (
@@ -130,6 +129,16 @@ def _mesh(path: Path, file: Any) -> SavedMesh:
         )
     ]
     return pieces.in_order(points, blocks, tags[0], tags[1])
+
+
+def _in_vtk_order(kind: str, nodes: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """VTK's writer and meshio's leave their own order, which shows in where the nodes lie."""
+    if kind not in _TO_VTK:
+        return nodes
+    above, middle = (3, 12) if kind.startswith("wedge") else (4, 16)
+    orders = (nodes[:, _TO_VTK[kind]], nodes)
+    upright = points[nodes[:, [0, above]]].mean(axis=1)
+    return min(orders, key=lambda order: np.abs(points[order[:, middle]] - upright).sum())
 
 
 def _names(file: Any, kind: str) -> list[str]:

@@ -11,6 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
+from pbdw_dist.io.meshes.readers.endings import check_last_number, cut_short, require_last_cells
+from pbdw_dist.io.meshes.readers.joining import join
 from pbdw_dist.errors import InputError
 from pbdw_dist.io.meshes import pieces
 from pbdw_dist.io.meshes.pieces import Piece, SavedField, SavedMesh, TimeStep
@@ -87,7 +89,7 @@ def read_gmsh(path: Path) -> list[TimeStep]:
         cell_tags = np.concatenate([np.zeros(0, int), *(numbers for _, numbers, _ in blocks)])
         mesh = pieces.in_order(points, cells, tags, cell_tags)
     elif "Nodes" in found or not any(name in found for name in _VIEWS):
-        raise pieces.cut_short(path, "it has no $Elements")
+        raise cut_short(path, "it has no $Elements")
     steps = [
         TimeStep(time, partial(_piece, path, mesh, name, kind, parts, encoding), (name,))
         for name, kind, time, parts in _views(sections)
@@ -100,11 +102,11 @@ def _sections(path: Path) -> Iterator[tuple[str, bytes]]:
     while start := _SECTION.search(data, at):
         end = data.find(b"$End" + start[1], start.end())
         if end < 0:
-            raise pieces.cut_short(path, f"its ${start[1].decode()} has no end")
+            raise cut_short(path, f"its ${start[1].decode()} has no end")
         yield start[1].decode(), data[start.end() : end]
         at = end + 4 + len(start[1])
     if data[at:].lstrip().startswith(b"$"):
-        raise pieces.cut_short(path, "it ends within a section's name")
+        raise cut_short(path, "it ends within a section's name")
 
 
 def _encoding(path: Path, sections: dict[str, bytes]) -> _Encoding:

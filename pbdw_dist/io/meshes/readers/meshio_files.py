@@ -12,6 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from pbdw_dist.io.meshes.readers.endings import check_last_number, cut_short, check_last_cell
+from pbdw_dist.io.meshes.readers.joining import join
 from pbdw_dist.errors import InputError
 from pbdw_dist.io.files import require_file
 from pbdw_dist.io.meshes import pieces
@@ -21,7 +23,7 @@ from pbdw_dist.io.remarks import remark
 # These readers wait for ever for the next line of a file that is cut short.
 _TEXT_STREAMS = ("avsucd", "nastran", "off", "permas", "su2")
 _BYTE_STREAMS = ("ansys", "mdpa")
-_CHECKED = ("medit", "nastran", "off", "su2")
+_CHECKED = ("medit", "su2")
 _LOSSES = ("cannot handle", "not closed", "corrupt")
 _STDERR = threading.Lock()
 
@@ -41,6 +43,8 @@ def read_with_meshio(name: str, path: Path) -> list[TimeStep]:
     mesh = pieces.in_order(found.points, [(block.type, block.data) for block in found.cells])
     if name == "ansys":
         _require_fluent_cells(path, mesh.dimension)
+    if name in ("su2", "off") and found.cells:
+        check_last_cell(path, mesh)
     if name not in _CHECKED:
         remark(
             f"{path.suffix} files are read by meshio, which is not tested here against their own "

@@ -12,6 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
+from pbdw_dist.io.meshes.readers.endings import check_last_number, cut_short, require_last_cells
+from pbdw_dist.io.meshes.readers.joining import join
 from pbdw_dist.errors import InputError
 from pbdw_dist.io.meshes import pieces
 from pbdw_dist.io.meshes.pieces import CellGroup, Piece, SavedField, SavedMesh, TimeStep
@@ -88,7 +90,7 @@ def read_case(path: Path) -> list[TimeStep]:
                 f: _field(roots, Path(name, each, f), kind, mesh) for f, kind in fields.items()
             }
             parts.append(Piece(mesh.mesh, saved))
-        return pieces.join(path, parts)
+        return join(path, parts)
 
     if not times:
         bare: dict[str, dict[str, str]] = {each: {} for each in _regions(layouts[-1][0])}
@@ -166,7 +168,7 @@ def _field(roots: list[Path], name: Path, kind: str, region: _Region) -> SavedFi
     def read() -> np.ndarray:
         streams = _streams(roots, name)
         if len(streams) != len(region.shares):
-            raise pieces.cut_short(streams[-1].path, "it lacks some processors' values")
+            raise cut_short(streams[-1].path, "it lacks some processors' values")
         parts = [s.field(len(rows), width) for s, rows in zip(streams, region.shares, strict=True)]
         values = np.empty((region.mesh.cell_total, width), np.result_type(*parts))
         for part, rows in zip(parts, region.shares, strict=True):

@@ -8,9 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
+from pbdw_dist.io.meshes.readers.endings import check_last_number, cut_short, require_last_cells, check_last_cell
+from pbdw_dist.io.meshes.readers.joining import join
 from pbdw_dist.errors import InputError
 from pbdw_dist.io.meshes import pieces
-from pbdw_dist.io.meshes.pieces import Piece, SavedMesh, TimeStep, cut_short
+from pbdw_dist.io.meshes.pieces import Piece, SavedMesh, TimeStep
 from pbdw_dist.io.remarks import remark
 
 _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("colour", "<u2")])
@@ -71,21 +73,10 @@ def read_obj(path: Path) -> list[TimeStep]:
     if not len(sizes):
         remark(f"{path} has no faces, so it is a cloud of points. Check that it is whole.")
     elif mesh.groups[0].nodes.min(initial=0) >= 0 and stream.max() <= len(points):
-        pieces.require_last_cells(path, mesh)
-        if not text[-1].isspace() and text.rpartition("\n")[2].startswith("f"):
-            _check_last_face(path, mesh)
+        require_last_cells(path, mesh)
+        if text.rpartition("\n")[2].startswith("f"):
+            check_last_cell(path, mesh)
     return [pieces.at_once(Piece(mesh))]
-
-
-def _check_last_face(path: Path, mesh: SavedMesh) -> None:
-    """Without a line break after it, the last face may have lost digits or corners."""
-    sizes, count = np.zeros(mesh.cell_total), np.zeros(mesh.cell_total)
-    for _, nodes, origins in mesh.groups:
-        sizes[origins] = np.ptp(mesh.points[nodes], axis=1).max(axis=1) if nodes.size else 0
-        count[origins] = nodes.shape[1]
-    if len(sizes) > 1 and (count[-1] < count[:-1].min() or sizes[-1] > 1.5 * sizes[:-1].max()):
-        raise cut_short(path, "it ends within its last face")
-    remark(f"{path} has no line break at its end. Check that its last face is whole.")
 
 
 def _polygons(
@@ -102,8 +93,7 @@ def read_ply(path: Path) -> list[TimeStep]:
     header, body = data[: end.start()].decode(errors="replace"), data[end.end() :]
     order = "" if "format ascii" in header else ">" if "binary_big" in header else "<"
     if not order:  # as doubles, text is laid out like binary
-        if not body[-1:].isspace():
-            remark(f"{path} has no line break at its end. Check that its last number is whole.")
+        check_last_number(path)
         body = np.fromstring(body.rstrip(b"-+.eE"), sep=" ").tobytes()
     elements, at = {}, 0
     for declared in re.split(r"(?m)^element ", header)[1:]:

@@ -11,6 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
+from pbdw_dist.io.meshes.readers.endings import check_last_number, cut_short, require_last_cells
+from pbdw_dist.io.meshes.readers.joining import join
 from pbdw_dist.errors import InputError
 from pbdw_dist.io.meshes import pieces
 from pbdw_dist.io.meshes.pieces import Piece, SavedField, SavedMesh, TimeStep
@@ -57,12 +59,11 @@ def read_tecplot(path: Path) -> list[TimeStep]:
             zones.append(_zone(path, body, names, zones))
     if not zones:
         raise InputError(f"{path} has no ZONE. Export it again, as Tecplot's ASCII format.")
-    if not text[-1].isspace():
-        remark(f"{path} has no line break at its end. Check that its last number is whole.")
+    check_last_number(path)
     axes = _axes(path, names)
     found = [_piece(zone, names, axes) for zone in zones]
     return [
-        TimeStep(time, partial(pieces.join, path, parts))
+        TimeStep(time, partial(join, path, parts))
         for time, parts in _by_time(path, zones, found)
     ]
 
@@ -149,7 +150,7 @@ def _zone(path: Path, body: str, names: list[str], earlier: list[_Zone]) -> _Zon
     if len(numbers) != expected or not nodes:
         sign = f"zone {len(earlier) + 1} has {len(numbers)} numbers, not {expected}"
         if len(numbers) < expected or not len(numbers):
-            raise pieces.cut_short(path, sign)
+            raise cut_short(path, sign)
         raise InputError(f"{path}: {sign}. Check the zone's sizes and the VARIABLES.")
     if packing.endswith("BLOCK") or at_cells:
         values = np.split(numbers[:count], np.cumsum(lengths)[:-1])

@@ -7,6 +7,8 @@ from typing import Any, Literal
 
 import numpy as np
 
+from pbdw_dist.io.meshes.readers.endings import check_last_number, cut_short, require_last_cells
+from pbdw_dist.io.meshes.readers.joining import join
 from pbdw_dist.errors import InputError
 from pbdw_dist.io.meshes import pieces, vtk_types
 from pbdw_dist.io.meshes.grid import Grid
@@ -22,7 +24,7 @@ _PRISMS = {15: 5, 16: 6}
 def piece_of(path: Path, data: Any) -> Piece:
     """A data set, or all those in a composite one."""
     if data.IsA("vtkCompositeDataSet"):
-        return pieces.join(path, [piece_of(path, leaf) for leaf in _leaves(data)])
+        return join(path, [piece_of(path, leaf) for leaf in _leaves(data)])
     if not data.IsA("vtkDataSet"):
         raise InputError(f"{path} holds a {data.GetClassName()}, not a mesh. Save it as VTU.")
     if not data.GetNumberOfPoints():

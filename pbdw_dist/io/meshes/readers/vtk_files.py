@@ -10,8 +10,10 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from pbdw_dist.io.meshes.readers.joining import join
 from pbdw_dist.errors import InputError
-from pbdw_dist.io.meshes.pieces import Piece, TimeStep, at_once, cut_short
+from pbdw_dist.io.meshes.pieces import Piece, TimeStep, at_once
+from pbdw_dist.io.meshes.readers.endings import check_last_number, cut_short
 from pbdw_dist.io.meshes.readers.vtk_data import piece_of, time_of
 from pbdw_dist.io.remarks import remark
 
@@ -51,9 +53,12 @@ def require_closed(path: Path) -> None:
 def read_legacy(path: Path) -> list[TimeStep]:
     from vtkmodules.vtkIOLegacy import vtkDataSetReader
 
-    _check_sections(path)
     reader = vtkDataSetReader()
     reader.SetFileName(str(path))
+    if _check_sections(path) and not check_last_number(path):
+        # Where the text stops within a number, VTK takes all that should follow for zeros.
+        reader.ReadFromInputStringOn()
+        reader.SetInputString(path.read_text(errors="replace") + "\n")
     for kind in ("Scalars", "Vectors", "Normals", "Tensors", "ColorScalars", "TCoords", "Fields"):
         getattr(reader, f"ReadAll{kind}On")()
     return _steps(path, reader)
@@ -122,10 +127,10 @@ def _load(path: Path, reader: Any, time: float) -> Piece:
     return piece_of(path, data)
 
 
-def _check_sections(path: Path) -> None:
-    """A legacy file has no closing mark, and VTK takes one that ends between two sections."""
+def _check_sections(path: Path) -> bool:
+    """Whether a legacy file is text. VTK would take one that ends between two sections."""
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
-        head, tail = data[:1024].upper(), data[-80:]
+        head = data[:1024].upper()
         if not head.startswith(b"# VTK"):
             raise ValueError("it does not start with '# vtk DataFile'")
         if b"DATASET" not in head:
@@ -142,8 +147,7 @@ def _check_sections(path: Path) -> None:
                 f"{path} has neither cells nor values, so it may be cut short. Export it again; "
                 "or, for a cloud of points, with a vertex at each."
             )
-        if re.search(rb"^ASCII", head, re.M) and not tail[-1:].isspace():
-            remark(f"{path} has no line break at its end. Check that its last number is whole.")
+    return bool(re.search(rb"^ASCII", head, re.M))
 
 
 @contextmanager
@@ -164,6 +168,8 @@ def _listening(path: Path) -> Iterator[None]:
     said = heard.GetOutput() or ""
     said = said.decode(errors="replace") if isinstance(said, bytes) else said
     words = " ".join(_SOURCE.sub("", said).split())
+    if "Error reading binary data" in said:
+        raise cut_short(path, "it ends within an array")
     if _LOSS.search(said):
         raise ValueError(f"VTK says: {words}")
     if words:

@@ -11,6 +11,8 @@ from xml.etree.ElementTree import Element, tostring
 
 import numpy as np
 
+from pbdw_dist.io.meshes.readers.endings import check_last_number, cut_short, require_last_cells
+from pbdw_dist.io.meshes.readers.joining import join
 from pbdw_dist.errors import InputError
 from pbdw_dist.io.meshes import pieces
 from pbdw_dist.io.meshes.pieces import Piece, SavedField, SavedMesh, TimeStep
@@ -47,9 +49,16 @@ class _Grids:
         if not groups:
             raise InputError(f"{self.path} holds no Grid. Export it again.")
         return [
-            TimeStep(time, partial(self._load, grids), [n for g in grids for n in self._fields(g)])
-            for time, grids in groups
+            TimeStep(time, partial(self._load, grids), self._names(grids)) for time, grids in groups
         ]
+
+    def _names(self, grids: list[Element]) -> list[str]:
+        """Without those of boundaries, which loading leaves out."""
+        topologies = [self._part(grid, "Topology") for grid in grids]
+        kinds = ["" if topology is None else _type(topology) for topology in topologies]
+        if len(set(kinds)) > 1:
+            return list(self._load(grids).fields)
+        return [name for grid in grids for name in self._fields(grid)]
 
     def _series(self, grid: Element) -> Iterator[Element]:
         if grid.get("CollectionType", "").lower() == "temporal":
@@ -101,7 +110,7 @@ class _Grids:
         return [None] * len(members)
 
     def _load(self, grids: list[Element]) -> Piece:
-        return pieces.join(self.path, [Piece(self._mesh_of(g), self._fields(g)) for g in grids])
+        return join(self.path, [Piece(self._mesh_of(g), self._fields(g)) for g in grids])
 
     def _fields(self, grid: Element) -> dict[str, SavedField]:
         at_points, at_cells = {}, {}
