@@ -11,7 +11,7 @@ from pbdw_dist.space.cells import Cells, dual
 from pbdw_dist.space.celltypes import element_of
 from pbdw_dist.space.elements import gauss_rule
 from pbdw_dist.space.faces import fingerprints
-from pbdw_dist.space.polytopes import best_apexes, facets_of, triangulate
+from pbdw_dist.space.polytopes import cut_polyhedra, triangulate
 
 # Two nodes are one if they are this close, beside both the domain and the shortest edge at either.
 # The first allows for single precision, and the second protects boundary layers.
@@ -26,10 +26,9 @@ def cut_cells(
 ) -> tuple[np.ndarray, list[Cells], list[np.ndarray]]:
     """The mesh's cells as elements: their points, their blocks, and each one's row in the mesh.
 
-    For values at cells, the points gain one inside each polyhedron.
+    For values at cells, polyhedra add points of their own.
     """
     parts: dict[tuple[str, int], list[tuple[np.ndarray, np.ndarray]]] = {}
-    inner: list[np.ndarray] = []
     start = 0
     for name, cells in (block for block in mesh.cells if len(block[1])):
         rows = np.arange(start, start := start + len(cells))
@@ -37,29 +36,12 @@ def cut_cells(
             triangles = triangulate(points, cells).reshape(-1, 3)
             cut = [("triangle", triangles, rows.repeat(cells.shape[1] - 2))]
         elif name == "polyhedron":
-            facets, owners = facets_of(points, cells)
-            places, apexes = best_apexes(points, cells, facets, owners, at == "cells")
-            if at == "cells":
-                apexes = len(points) + sum(map(len, inner)) + np.arange(len(cells))
-                inner.append(places)
-            cones, pointed = np.column_stack([facets, apexes[owners]]), facets[:, 2] == facets[:, 3]
-            # A warped face that the apex is on still has a sliver, which its two halves measure.
-            touching = ~pointed & (facets == cones[:, 4:]).any(axis=1)
-            whole = ~pointed & ~touching
-            cut = [
-                (
-                    "tetra",
-                    cones[pointed | touching][:, [0, 1, 2, 4]],
-                    rows[owners[pointed | touching]],
-                ),
-                ("tetra", cones[touching][:, [0, 2, 3, 4]], rows[owners[touching]]),
-                ("pyramid", cones[whole], rows[owners[whole]]),
-            ]
+            points, cones = cut_polyhedra(points, cells, add_points=at == "cells")
+            cut = [(kind, nodes, rows[owners]) for kind, nodes, owners in cones]
         else:
             cut = [(name, cells, rows)]
         for kind, nodes, numbers in (part for part in cut if len(part[1])):
             parts.setdefault((kind, nodes.shape[1]), []).append((nodes, numbers))
-    points = np.vstack([points, *inner]) if inner else points
     blocks, block_rows = [], []
     for key, alike in parts.items():
         element, columns = element_of(*key)
@@ -69,13 +51,11 @@ def cut_cells(
     return points, blocks, block_rows
 
 
-def blocks_of(mesh: Mesh, points: np.ndarray) -> tuple[list[Cells], list[np.ndarray]]:
-    return cut_cells(mesh, points, "points")[1:]
-
-
 def first_at_same_place(points: np.ndarray, used: np.ndarray, blocks: list[Cells]) -> np.ndarray:
     """For each row of `points`, the first used row at the same place."""
     first = np.arange(len(points))
+    if any(block.nodes.max() > used[-1] for block in blocks):  # neighbours add the same points
+        used = np.unique(np.concatenate([block.nodes.ravel() for block in blocks]))
     places = points[used]
     length = np.ptp(places, axis=0).max()
     # Exact repeats go first: a thousand at one place would make half a million pairs.

@@ -61,8 +61,47 @@ def _cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return a.real * b.imag - a.imag * b.real
 
 
-def facets_of(points: np.ndarray, polyhedra: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The faces as convex quadrilaterals or triangles (f, 4), and each one's cell.
+def cut_polyhedra(
+    points: np.ndarray, polyhedra: np.ndarray, add_points: bool
+) -> tuple[np.ndarray, list[tuple[str, np.ndarray, np.ndarray]]]:
+    """The points with any new ones, and blocks of cones as their type, nodes and polyhedra.
+
+    Finite volumes need a cone on every face, and so a new point inside each cell. Values at the
+    nodes allow no new points, and the apex is then a node.
+    """
+    points, facets, cells = _facets(points, polyhedra, add_points)
+    places, apexes = _best_apexes(points, polyhedra, facets, cells, add_points)
+    if add_points:
+        points, apexes = np.vstack([points, places]), len(points) + np.arange(len(places))
+    cones, pointed = np.column_stack([facets, apexes[cells]]), facets[:, 2] == facets[:, 3]
+    # A warped face that the apex is on still has a sliver, which its two halves measure.
+    touching = ~pointed & (facets == cones[:, 4:]).any(axis=1)
+    return points, [
+        (kind, cones[chosen][:, columns], cells[chosen])
+        for kind, chosen, columns in (
+            ("tetra", pointed | touching, [0, 1, 2, 4]),
+            ("tetra", touching, [0, 2, 3, 4]),
+            ("pyramid", ~pointed & ~touching, [0, 1, 2, 3, 4]),
+        )
+    ]
+
+
+def _hubs(corners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The centres of faces (f, k, 3) as OpenFOAM has them, and which are warped fans about them."""
+    middles = corners.mean(axis=1, keepdims=True)
+    spokes = corners - middles
+    following = np.roll(spokes, -1, axis=1)
+    areas = np.linalg.norm(np.cross(spokes, following), axis=2, keepdims=True)
+    shifts = (areas * (spokes + following)).sum(axis=1) / np.maximum(3 * areas.sum(axis=1), 1e-300)
+    turns = np.cross(spokes - shifts[:, None], following - shifts[:, None])
+    normals = turns.sum(axis=1)[..., None]
+    size = np.linalg.norm(normals[..., 0], axis=1)
+    warped = abs(spokes @ normals).max(axis=(1, 2)) > 1e-6 * size**1.5
+    return middles[:, 0] + shifts, warped & (turns @ normals > 0).all(axis=(1, 2))
+
+
+def _facets(points: np.ndarray, polyhedra: np.ndarray, add_points: bool) -> tuple[np.ndarray, ...]:
+    """The points, the faces as convex quadrilaterals or triangles (f, 4), and each one's cell.
 
     A triangle repeats its last corner. A quadrilateral stays whole, to match a hexahedron's.
     """
@@ -81,20 +120,24 @@ def facets_of(points: np.ndarray, polyhedra: np.ndarray) -> tuple[np.ndarray, np
             facets.append(faces[convex])
             cells.append(owners[convex])
             faces, owners = faces[~convex], owners[~convex]
+        elif size > 4 and add_points:
+            hubs, fanned = _hubs(points[faces])
+            rims, numbers = faces[fanned], len(points) + np.arange(fanned.sum()).repeat(size)
+            points = np.vstack([points, hubs[fanned]])
+            following = np.roll(rims, -1, axis=1).ravel()
+            facets.append(np.column_stack([rims.ravel(), following, numbers, numbers]))
+            cells.append(owners[fanned].repeat(size))
+            faces, owners = faces[~fanned], owners[~fanned]
         if len(faces):
             facets.append(triangulate(points, faces).reshape(-1, 3)[:, [0, 1, 2, 2]])
             cells.append(owners.repeat(size - 2))
-    return np.concatenate(facets), np.concatenate(cells)
+    return points, np.concatenate(facets), np.concatenate(cells)
 
 
-def best_apexes(
+def _best_apexes(
     points: np.ndarray, polyhedra: np.ndarray, facets: np.ndarray, cells: np.ndarray, inner: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For each cell a place from which its cones overlap least, and that node if it is one.
-
-    An `inner` apex gives every face a cone, as finite volumes need. Values at the nodes need an
-    apex that has a value, and so is a node.
-    """
+    """For each cell a place from which its cones overlap least, and that node if it is one."""
     normals, middles = area_vectors(points, facets), points[facets].mean(axis=1)
     total = len(polyhedra)
 

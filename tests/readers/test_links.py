@@ -21,6 +21,12 @@ def data(tmp_path):
         ("u.xdmf", XDMF.format("Binary", "u.bin"), "data/u.bin"),
         ("u.pvd", '<VTKFile><DataSet file="../u.vtu"/></VTKFile>', "u.vtu"),
         ("m.inp", "*Include, input=../part.inp\n", "part.inp"),
+        ("m.inp", "*Node, nset=all,\n input=../nodes.txt\n", "nodes.txt"),
+        ("u.pvtu", '<VTKFile><Piece Source="../u.vtu"/></VTKFile>', "u.vtu"),
+        ("u.pvti", '<VTKFile><Piece Source="../u.vti"/></VTKFile>', "u.vti"),
+        ("u.vtm", '<VTKFile><Block><DataSet file="../u.vtu"/></Block></VTKFile>', "u.vtu"),
+        ("u.vtk.series", '{"files": [{"name": "../u.vtk", "time": 0}]}', "u.vtk"),
+        ("u.case", "GEOMETRY\nmodel: ../u.geo\n", "u.geo"),
         ("m.node", "0 3 0 0\n", "data/m.ele"),
     ],
 )
@@ -53,3 +59,13 @@ def test_a_file_outside_the_folder_is_listed_without_being_opened(tmp_path, data
     (tmp_path / "other.xdmf").write_text("not XML")
     (data / "u.xdmf").symlink_to(tmp_path / "other.xdmf")
     assert linked_files(data / "u.xdmf", within=data) == [tmp_path / "other.xdmf"]
+
+
+@pytest.mark.parametrize("name", ["", "case.foam", "u.case"])
+def test_a_link_among_the_files_of_a_case_is_listed(tmp_path, data, name):
+    (data / "constant" / "polyMesh").mkdir(parents=True)
+    (data / "0001").mkdir()
+    (data / "0001" / "p").symlink_to(tmp_path / "other")
+    (data / "case.foam").touch()
+    (data / "u.case").write_text('VARIABLE\nscalar per element: 1 p "****/p"\n')
+    assert tmp_path / "other" in linked_files(data / name, within=data)

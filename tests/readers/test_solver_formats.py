@@ -117,7 +117,9 @@ def test_surfaces_are_read_in_meshios_order_and_refused_when_cut(tmp_path, suffi
     assert_array_equal(mesh.cells[0][1], expected.cells[0].data)
     assert space_from_mesh(mesh).volume == pytest.approx(sphere.area, rel=1e-5)
     content = path.read_bytes()
-    ends = range(len(content) * 55 // 100, len(content) * (70 if suffix == "obj" else 97) // 100, 41)
+    ends = range(
+        len(content) * 55 // 100, len(content) * (70 if suffix == "obj" else 97) // 100, 41
+    )
     for length in ends:
         path.write_bytes(content[:length])
         if suffix != "obj" or b"\nf " in content[:length]:
@@ -125,7 +127,7 @@ def test_surfaces_are_read_in_meshios_order_and_refused_when_cut(tmp_path, suffi
                 read_mesh(path)
 
 
-def test_ply_fields_follow_faces_of_mixed_sizes_and_obj_counts_backwards(tmp_path):
+def test_ply_fields_follow_faces_of_mixed_sizes_and_obj_counts_back(tmp_path):
     points = "0 0 0\n1 0 0\n1 1 0\n0 1 0\n2 0 0\n-1 0 0\n"
     axes = "".join(f"property double {axis}\n" for axis in "xyz")
     (tmp_path / "s.ply").write_text(

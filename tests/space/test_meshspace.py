@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
+import pyvista as pv
 from scipy.spatial.transform import Rotation
 from space.sample_meshes import KINDS, SECOND_ORDER, box_mesh, moved
 
 from pbdw_dist.errors import InputError
-from pbdw_dist.io.meshes.mesh import Mesh
+from pbdw_dist.io.meshes.mesh import Mesh, read_mesh
 from pbdw_dist.space.meshspace import space_from_mesh
 
 
@@ -35,17 +36,36 @@ def test_a_curved_cell_has_the_area_under_its_parabola_and_holds_the_bulge():
     assert space.contains(np.array([[0.25, -0.22], [0.25, -0.23]])).tolist() == [True, False]
 
 
-def test_mixed_cells_and_polygons_share_their_nodes():
+def test_mixed_cells_and_polygons_share_their_nodes(tmp_path):
     points = np.array([[0, 0], [1, 0], [2, 0], [0, 1], [1, 1], [2, 1], [1, 2], [3, 0], [3, 1.0]])
     points = np.vstack([points, [4, 0.5]])
-    cells = {"quad": [[0, 1, 4, 3], [1, 2, 5, 4]], "triangle": [[3, 5, 6]]}
-    cells["polygon"] = [[2, 7, 9, 8, 5]]
-    mesh = Mesh(points, tuple((kind, np.array(block)) for kind, block in cells.items()))
+    faces = [[0, 1, 4, 3], [1, 2, 5, 4], [3, 5, 6], [2, 7, 9, 8, 5]]
+    surface = pv.PolyData.from_irregular_faces(np.pad(points, ((0, 0), (0, 1))), faces)
+    surface.cast_to_unstructured_grid().save(tmp_path / "m.vtu")
+    mesh = read_mesh(tmp_path / "m.vtu")
     assert space_from_mesh(mesh).volume == pytest.approx(4.5)
     by_cell = space_from_mesh(mesh, "cells")
     assert by_cell.mass.diagonal() == pytest.approx([1, 1, 1, 1.5])
     assert by_cell.nodes[3] == pytest.approx([(2.5 + 0.5 * (3 + 1 / 3)) / 1.5, 0.5])
     assert by_cell.functionals(np.array([[3.9, 0.5]]), 0).toarray().tolist() == [[0, 0, 0, 1]]
+
+
+def test_polygons_that_are_not_convex_have_the_area_of_the_shoelace_formula():
+    rng = np.random.default_rng(0)
+    for size in range(5, 14):
+        angles = 2 * np.pi * (np.arange(size) + rng.uniform(0, 0.9, (20, size))) / size
+        corners = rng.uniform(0.1, 1, angles.shape) * np.exp(1j * angles)
+        areas = (corners.conj() * np.roll(corners, -1, axis=1)).imag.sum(axis=1) / 2
+        places = (corners + 3 * np.arange(20)[:, None]).ravel()
+        points = Rotation.random(rng=rng).apply(np.c_[places.real, places.imag, 0 * places.real])
+        mesh = Mesh(points, (("polygon", np.arange(20 * size).reshape(20, -1)[:, ::-1]),))
+        assert space_from_mesh(mesh, "cells").mass.diagonal() == pytest.approx(areas)
+
+
+def test_a_node_in_the_middle_of_a_polygons_side_stays_in_the_space():
+    points = np.array([[0, 0], [1, 0], [2, 0], [2, 1], [2, 2], [0, 2.0]])
+    space = space_from_mesh(Mesh(points, (("polygon", np.arange(6)[None]),)))
+    assert (len(space.nodes), space.volume) == (6, pytest.approx(4))
 
 
 @pytest.mark.parametrize("at", ["points", "cells"])
@@ -158,7 +178,7 @@ SQUARE = np.array([[0, 0], [1, 0], [1, 1], [0, 1.0]])
         (SQUARE, "quad", [[1, 2, 3, 4]], "name points 1 to 4"),
         (SQUARE, "tetra", [[0, 1, 2, 3]], "extend along 2 axes"),
         (SQUARE, "triangle", [[0, 2, 2]], "Every cell .* is flat"),
-        (SQUARE, "polyhedron4", [[0, 1, 2, 3]], "'polyhedron4' cells"),
+        (SQUARE, "quad5", [[0, 1, 2, 3, 0]], "'quad5' cells"),
         (np.where(SQUARE == 1, np.inf, 0), "quad", [[0, 1, 2, 3]], "Point 1 .* not a finite"),
     ],
 )

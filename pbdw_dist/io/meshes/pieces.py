@@ -1,9 +1,7 @@
 """What every reader of a mesh format returns: time steps, each a piece of mesh with its fields."""
 
-import re
 from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from functools import partial
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -11,7 +9,6 @@ import numpy as np
 
 from pbdw_dist.errors import InputError
 from pbdw_dist.io.meshes.grid import Grid
-from pbdw_dist.io.remarks import remark
 
 _DIMENSIONS = (("vertex",), ("line", "curve"), ("triangle", "quad", "polygon"))
 

@@ -7,11 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
-from pbdw_dist.io.meshes.readers.endings import check_last_number, cut_short, require_last_cells, check_last_cell
-from pbdw_dist.io.meshes.readers.joining import join
 from pbdw_dist.errors import InputError
 from pbdw_dist.io.meshes import pieces
 from pbdw_dist.io.meshes.pieces import Piece, SavedMesh, TimeStep
+from pbdw_dist.io.meshes.readers.endings import (
+    check_last_cell,
+    cut_short,
+    require_last_cells,
+)
+from pbdw_dist.io.meshes.readers.joining import join
 from pbdw_dist.io.meshes.vtk_types import node_count
 from pbdw_dist.io.remarks import remark
 
@@ -52,7 +56,12 @@ def read_abaqus(path: Path) -> list[TimeStep]:
     instances: list[tuple[_Definitions, list[np.ndarray]]] = []
     unclosed: list[str] = []
     keyword = ""
-    for keyword, options, body in _cards(path):
+    cards = list(_cards(path))
+    if cards and "ELEMENT".startswith(cards[-1][0]) and not cards[-1][2].strip():
+        raise cut_short(path, "it ends where elements should start")
+    for keyword, options, body in cards:
+        if keyword == "ELEMENT" and "TYPE" not in options:
+            raise InputError(f"{path} has an *Element without its type. Write it again.")
         if keyword in ("PART", "ASSEMBLY", "INSTANCE"):
             unclosed.append(keyword)
         if keyword == "PART":

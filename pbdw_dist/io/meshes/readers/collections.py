@@ -6,10 +6,9 @@ from functools import partial
 from pathlib import Path
 from xml.etree import ElementTree
 
-from pbdw_dist.io.meshes.readers.endings import check_last_number, cut_short, require_last_cells
-from pbdw_dist.io.meshes.readers.joining import join
 from pbdw_dist.errors import InputError
 from pbdw_dist.io.meshes.pieces import Piece, TimeStep, at_once
+from pbdw_dist.io.meshes.readers.joining import join
 from pbdw_dist.io.meshes.readers.vtk_files import require_closed
 
 SERIES = (".pvd", ".series")

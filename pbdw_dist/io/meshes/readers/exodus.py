@@ -12,11 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from pbdw_dist.io.meshes.readers.endings import check_last_number, cut_short, require_last_cells
-from pbdw_dist.io.meshes.readers.joining import join
 from pbdw_dist.errors import InputError
 from pbdw_dist.io.meshes import pieces
 from pbdw_dist.io.meshes.pieces import Piece, SavedField, SavedMesh, TimeStep
+from pbdw_dist.io.meshes.readers.endings import cut_short
 from pbdw_dist.io.meshes.vtk_types import CODES, node_count
 
 _SHAPES = {

@@ -4,8 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pbdw_dist.io.meshes.readers.endings import check_last_number, cut_short, require_last_cells
-from pbdw_dist.io.meshes.readers.joining import join
 from pbdw_dist.io.meshes import pieces
 from pbdw_dist.io.meshes.pieces import CellGroup
 from pbdw_dist.io.meshes.vtk_types import MIRRORED_WEDGE

@@ -7,9 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from pbdw_dist.io.meshes.readers.endings import check_last_number, cut_short, require_last_cells
-from pbdw_dist.io.meshes.readers.joining import join
 from pbdw_dist.errors import InputError
+from pbdw_dist.io.meshes.readers.endings import cut_short
 
 COMPONENTS = {
     "Scalar": (),

@@ -11,11 +11,10 @@ from pathlib import Path
 
 import numpy as np
 
-from pbdw_dist.io.meshes.readers.endings import check_last_number, cut_short, require_last_cells
-from pbdw_dist.io.meshes.readers.joining import join
 from pbdw_dist.errors import InputError
 from pbdw_dist.io.meshes import pieces
 from pbdw_dist.io.meshes.pieces import Piece, SavedField, SavedMesh, TimeStep
+from pbdw_dist.io.meshes.readers.endings import cut_short
 from pbdw_dist.io.meshes.vtk_types import node_count
 
 _FIRST_TYPES = (

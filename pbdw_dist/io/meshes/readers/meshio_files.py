@@ -12,12 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from pbdw_dist.io.meshes.readers.endings import check_last_number, cut_short, check_last_cell
-from pbdw_dist.io.meshes.readers.joining import join
 from pbdw_dist.errors import InputError
 from pbdw_dist.io.files import require_file
 from pbdw_dist.io.meshes import pieces
 from pbdw_dist.io.meshes.pieces import Piece, SavedField, TimeStep
+from pbdw_dist.io.meshes.readers.endings import check_last_cell
 from pbdw_dist.io.remarks import remark
 
 # These readers wait for ever for the next line of a file that is cut short.

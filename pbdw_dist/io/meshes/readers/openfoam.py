@@ -12,11 +12,9 @@ from pathlib import Path
 
 import numpy as np
 
-from pbdw_dist.io.meshes.readers.endings import check_last_number, cut_short, require_last_cells
-from pbdw_dist.io.meshes.readers.joining import join
 from pbdw_dist.errors import InputError
-from pbdw_dist.io.meshes import pieces
 from pbdw_dist.io.meshes.pieces import CellGroup, Piece, SavedField, SavedMesh, TimeStep
+from pbdw_dist.io.meshes.readers.endings import cut_short
 from pbdw_dist.io.meshes.readers.foam_cells import cells_of
 from pbdw_dist.io.meshes.readers.foam_files import (
     COMPONENTS,
@@ -26,6 +24,7 @@ from pbdw_dist.io.meshes.readers.foam_files import (
     saved_as,
     unit_of,
 )
+from pbdw_dist.io.meshes.readers.joining import join
 from pbdw_dist.io.remarks import remark
 
 _TIME = re.compile(r"-?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")

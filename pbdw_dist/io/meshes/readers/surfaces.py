@@ -8,11 +8,15 @@ from pathlib import Path
 
 import numpy as np
 
-from pbdw_dist.io.meshes.readers.endings import check_last_number, cut_short, require_last_cells, check_last_cell
-from pbdw_dist.io.meshes.readers.joining import join
 from pbdw_dist.errors import InputError
 from pbdw_dist.io.meshes import pieces
 from pbdw_dist.io.meshes.pieces import Piece, SavedMesh, TimeStep
+from pbdw_dist.io.meshes.readers.endings import (
+    check_last_cell,
+    check_last_number,
+    cut_short,
+    require_last_cells,
+)
 from pbdw_dist.io.remarks import remark
 
 _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("colour", "<u2")])

@@ -11,11 +11,11 @@ from pathlib import Path
 
 import numpy as np
 
-from pbdw_dist.io.meshes.readers.endings import check_last_number, cut_short, require_last_cells
-from pbdw_dist.io.meshes.readers.joining import join
 from pbdw_dist.errors import InputError
 from pbdw_dist.io.meshes import pieces
 from pbdw_dist.io.meshes.pieces import Piece, SavedField, SavedMesh, TimeStep
+from pbdw_dist.io.meshes.readers.endings import check_last_number, cut_short
+from pbdw_dist.io.meshes.readers.joining import join
 from pbdw_dist.io.remarks import remark
 
 _SHAPES = {
@@ -63,8 +63,7 @@ def read_tecplot(path: Path) -> list[TimeStep]:
     axes = _axes(path, names)
     found = [_piece(zone, names, axes) for zone in zones]
     return [
-        TimeStep(time, partial(join, path, parts))
-        for time, parts in _by_time(path, zones, found)
+        TimeStep(time, partial(join, path, parts)) for time, parts in _by_time(path, zones, found)
     ]
 
 

@@ -7,12 +7,11 @@ from typing import Any, Literal
 
 import numpy as np
 
-from pbdw_dist.io.meshes.readers.endings import check_last_number, cut_short, require_last_cells
-from pbdw_dist.io.meshes.readers.joining import join
 from pbdw_dist.errors import InputError
 from pbdw_dist.io.meshes import pieces, vtk_types
 from pbdw_dist.io.meshes.grid import Grid
 from pbdw_dist.io.meshes.pieces import CellGroup, Piece, SavedField, SavedMesh
+from pbdw_dist.io.meshes.readers.joining import join
 
 # The bits of vtkGhostType. A cell that a finer one replaces is as good as hidden.
 _COPY, _HIDDEN_POINT, _HIDDEN_CELL = 1, 2, 32 | 8

@@ -1,5 +1,6 @@
 """Run VTK's own readers so that none of their complaints is printed or lost."""
 
+import glob
 import mmap
 import re
 import threading
@@ -10,7 +11,6 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from pbdw_dist.io.meshes.readers.joining import join
 from pbdw_dist.errors import InputError
 from pbdw_dist.io.meshes.pieces import Piece, TimeStep, at_once
 from pbdw_dist.io.meshes.readers.endings import check_last_number, cut_short
@@ -94,7 +94,7 @@ def ensight_links(path: Path) -> Iterator[Path]:
             for file in {path.parent / name, Path(f"{path.parent}/{name}")}:
                 if "*" in name and ".." not in file.parts and not Path(name).is_absolute():
                     pattern = re.sub(r"\*+", "*", re.sub(r"([?[])", r"[\1]", name))
-                    yield from path.parent.glob(pattern)
+                    yield from map(path.parent.joinpath, glob.glob(pattern, root_dir=path.parent))  # noqa: PTH207
                 elif ".." in Path(name).parts or Path(name).is_absolute() or _is_there(file):
                     yield file
 

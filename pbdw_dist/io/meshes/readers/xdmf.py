@@ -11,11 +11,10 @@ from xml.etree.ElementTree import Element, tostring
 
 import numpy as np
 
-from pbdw_dist.io.meshes.readers.endings import check_last_number, cut_short, require_last_cells
-from pbdw_dist.io.meshes.readers.joining import join
 from pbdw_dist.errors import InputError
 from pbdw_dist.io.meshes import pieces
 from pbdw_dist.io.meshes.pieces import Piece, SavedField, SavedMesh, TimeStep
+from pbdw_dist.io.meshes.readers.joining import join
 from pbdw_dist.io.meshes.readers.xdmf_items import XdmfDocument
 from pbdw_dist.io.meshes.vtk_types import node_count
 from pbdw_dist.io.remarks import remark

@@ -8,10 +8,9 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from pbdw_dist.io.meshes.readers.endings import check_last_number, cut_short, require_last_cells
-from pbdw_dist.io.meshes.readers.joining import join
 from pbdw_dist.errors import InputError
 from pbdw_dist.io.files import reading
+from pbdw_dist.io.meshes.readers.endings import cut_short
 
 _KINDS = {"float": "f", "int": "i", "uint": "u", "char": "i", "uchar": "u"}
 _NO_END = (3, 5, 6)  # expat's codes for a document that stops early
