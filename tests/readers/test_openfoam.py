@@ -124,9 +124,10 @@ def test_ensight_gives_each_of_its_times(tmp_path):
     stack, values = snapshots(tmp_path / "u.case", "T")
     assert stack.times == [0, 1]
     assert_allclose(values, [law(grid.points, step) for step in (0, 1)], rtol=1e-5)
-    (tmp_path / "T.01").write_text((tmp_path / "T.01").read_text()[:-130])
-    with pytest.raises(InputError, match=r"u\.case"):
-        snapshots(tmp_path / "u.case", "T")
+    for name in ("T.01", "u.geo"):
+        (tmp_path / name).write_text((tmp_path / name).read_text()[:-123])
+        with pytest.raises(InputError, match=f"{name} (is|may be) cut short"):
+            snapshots(tmp_path / "u.case", "T")
 
 
 @pytest.fixture
@@ -156,6 +157,10 @@ def test_real_openfoam_gives_the_same_whole_decomposed_and_exported(cavity, form
     assert_allclose(stack.times, [0.1, 0.2, 0.3, 0.4, 0.5])
     for exported, name in (("EnSight/c.case", "U"), ("VTK/c.vtm.series", "U@cells")):
         assert_allclose(snapshots(case / exported, name, mesh)[1], whole, rtol=1e-4, atol=1e-9)
+    (geometry,) = (case / "EnSight").rglob("geometry")
+    os.truncate(geometry, geometry.stat().st_size * 6 // 10)
+    with pytest.raises(InputError, match="cut short"):
+        read_mesh(case / "EnSight" / "c.case")
     foam(f"decomposePar -time 0: -fileHandler {handler}")
     for time in stack.times:
         shutil.rmtree(case / f"{time:g}")

@@ -9,7 +9,7 @@ from pathlib import Path
 from pbdw_dist.errors import InputError
 from pbdw_dist.io.files import reading, require_file
 from pbdw_dist.io.meshes.pieces import TimeStep
-from pbdw_dist.io.meshes.readers import abaqus, collections, openfoam, surfaces, vtk_files
+from pbdw_dist.io.meshes.readers import abaqus, collections, ensight, openfoam, surfaces, vtk_files
 from pbdw_dist.io.meshes.readers.exodus import read_exodus
 from pbdw_dist.io.meshes.readers.gmsh import read_gmsh
 from pbdw_dist.io.meshes.readers.meshio_files import read_with_meshio
@@ -74,9 +74,7 @@ FORMATS = (
         collections.listed_files,
     ),
     MeshFormat("a ParaView series", collections.SERIES, _read_list, True, collections.listed_files),
-    MeshFormat(
-        "EnSight", (".case", ".encas"), vtk_files.read_ensight, True, vtk_files.ensight_links
-    ),
+    MeshFormat("EnSight", (".case", ".encas"), ensight.read_ensight, True, ensight.ensight_links),
     _OPENFOAM,
     MeshFormat("XDMF", (".xdmf", ".xmf"), read_xdmf, True, heavy_files),
     MeshFormat("Gmsh", (".msh",), _read_msh, True),

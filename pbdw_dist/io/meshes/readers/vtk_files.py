@@ -1,6 +1,5 @@
 """Run VTK's own readers so that none of their complaints is printed or lost."""
 
-import glob
 import mmap
 import re
 import threading
@@ -38,7 +37,7 @@ def read_xml(path: Path) -> list[TimeStep]:
     require_closed(path)
     reader = getattr(import_module("vtkmodules.vtkIOXML"), XML_READERS[path.suffix.lower()])()
     reader.SetFileName(str(path))
-    return _steps(path, reader)
+    return steps_of(path, reader)
 
 
 def require_closed(path: Path) -> None:
@@ -61,7 +60,7 @@ def read_legacy(path: Path) -> list[TimeStep]:
         reader.SetInputString(path.read_text(errors="replace") + "\n")
     for kind in ("Scalars", "Vectors", "Normals", "Tensors", "ColorScalars", "TCoords", "Fields"):
         getattr(reader, f"ReadAll{kind}On")()
-    return _steps(path, reader)
+    return steps_of(path, reader)
 
 
 def read_hdf(path: Path) -> list[TimeStep]:
@@ -69,41 +68,10 @@ def read_hdf(path: Path) -> list[TimeStep]:
 
     reader = vtkHDFReader()
     reader.SetFileName(str(path))
-    return _steps(path, reader)
+    return steps_of(path, reader)
 
 
-def read_ensight(path: Path) -> list[TimeStep]:
-    from vtkmodules.vtkIOEnSight import vtkGenericEnSightReader
-
-    if "master_server" in path.read_text(errors="replace").lower():
-        raise InputError(f"{path} lists the cases of several servers. Export a single case.")
-    reader = vtkGenericEnSightReader()
-    reader.SetCaseFileName(str(path.absolute()))
-    reader.ReadAllVariablesOn()
-    return _steps(path, reader)
-
-
-def ensight_links(path: Path) -> Iterator[Path]:
-    """Every run of words in a case file that could be a file's name, with `*` for digits."""
-    for line in path.read_text(errors="replace").splitlines():
-        words = [word.span() for word in re.finditer(r'[^\s":]+', line)]
-        named = ":" in line and not line.lstrip().lower().startswith("time values")
-        runs = [(a, b) for i, (a, _) in enumerate(words) for _, b in words[i : i + 20 * named + 1]]
-        for name in {line[a:b] for a, b in runs}:
-            # VTK puts the folder in front of any name, even an absolute one.
-            for file in {path.parent / name, Path(f"{path.parent}/{name}")}:
-                if "*" in name and ".." not in file.parts and not Path(name).is_absolute():
-                    pattern = re.sub(r"\*+", "*", re.sub(r"([?[])", r"[\1]", name))
-                    yield from map(path.parent.joinpath, glob.glob(pattern, root_dir=path.parent))  # noqa: PTH207
-                elif ".." in Path(name).parts or Path(name).is_absolute() or _is_there(file):
-                    yield file
-
-
-def _is_there(file: Path) -> bool:
-    return len(file.name.encode()) < 255 and (file.is_file() or file.is_symlink())
-
-
-def _steps(path: Path, reader: Any) -> list[TimeStep]:
+def steps_of(path: Path, reader: Any) -> list[TimeStep]:
     from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
 
     with _listening(path):
