@@ -4,6 +4,7 @@ import time
 
 import numpy as np
 import pyvista as pv
+from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
 
 from benchmarks.timing import within
 from pbdw_dist.io.meshes.mesh import read_mesh
@@ -12,7 +13,7 @@ from pbdw_dist.io.snapshots.mesh_stacks import mesh_stacks
 FILES = 6
 FORMS = {
     "VTU, zipped": ("vtu", {}),
-    "VTU, not zipped": ("vtu", {"compression": None}),
+    "VTU, raw": ("vtu", None),
     "VTU, text": ("vtu", {"binary": False}),
     "legacy, binary": ("vtk", {}),
     "legacy, text": ("vtk", {"binary": False}),
@@ -27,6 +28,15 @@ def processor_time(function):
         function()
         spent.append(time.process_time() - start)
     return min(spent)
+
+
+def save_raw(grid, file):
+    writer = vtkXMLUnstructuredGridWriter()
+    writer.SetCompressorTypeToNone()
+    writer.EncodeAppendedDataOff()
+    writer.SetInputData(grid)
+    writer.SetFileName(str(file))
+    writer.Write()
 
 
 def compare(name, files):
@@ -53,5 +63,5 @@ def measure(folder):
                 rng.normal(size=grid.n_points),
                 rng.normal(size=(grid.n_points, 3)),
             )
-            grid.save(file, **options)
+            save_raw(grid, file) if options is None else grid.save(file, **options)
         yield compare(f"{FILES} files of 100,000 nodes, {name}", files)

@@ -67,7 +67,11 @@ def read_points(points: Path, connectivity: Path | None = None) -> Mesh:
 
 def assemble_mesh(path: Path, saved: SavedMesh) -> Mesh:
     """Check a file's cells, keep those of the top dimension, and join those of one type."""
-    points, top = check_coordinates(path, saved.points), saved.dimension
+    points, top = np.ascontiguousarray(saved.points), saved.dimension
+    # Each file of a series comes through here, so the usual case takes the quickest test.
+    plain = points.dtype == float and points.shape[1:] == (3,) and points.size
+    if not (plain and points.min() > -1e29 and points.max() < 1e29):
+        points = check_coordinates(path, points)
     alike: dict[tuple[str, int], list[CellGroup]] = {}
     filled = (group for group in saved.groups if len(group.nodes))
     for group in sorted(filled, key=lambda group: group.origins.min()):

@@ -87,7 +87,9 @@ def _polygons(
     points: np.ndarray, stream: np.ndarray, starts: np.ndarray, sizes: np.ndarray
 ) -> SavedMesh:
     groups = pieces.by_size("polygon", stream, starts, sizes, np.arange(len(sizes)))
-    return SavedMesh(points, list(groups), len(sizes))
+    small = {1: "vertex", 2: "line"}
+    named = [group._replace(kind=small.get(group.nodes.shape[1], "polygon")) for group in groups]
+    return SavedMesh(points, named, len(sizes))
 
 
 def read_ply(path: Path) -> list[TimeStep]:

@@ -52,15 +52,24 @@ def require_closed(path: Path) -> None:
 def read_legacy(path: Path) -> list[TimeStep]:
     from vtkmodules.vtkIOLegacy import vtkDataSetReader
 
+    with path.open("rb") as stream:
+        head = stream.read(1024).upper()
+    if not head.startswith(b"# VTK"):
+        raise ValueError("it does not start with '# vtk DataFile'")
+    if b"DATASET" not in head:
+        raise cut_short(path, "it ends before its DATASET")
     reader = vtkDataSetReader()
     reader.SetFileName(str(path))
-    if _check_sections(path) and not check_last_number(path):
+    if re.search(rb"^ASCII", head, re.M) and not check_last_number(path):
         # Where the text stops within a number, VTK takes all that should follow for zeros.
         reader.ReadFromInputStringOn()
         reader.SetInputString(path.read_text(errors="replace") + "\n")
     for kind in ("Scalars", "Vectors", "Normals", "Tensors", "ColorScalars", "TCoords", "Fields"):
         getattr(reader, f"ReadAll{kind}On")()
-    return steps_of(path, reader)
+    steps = steps_of(path, reader)
+    if (piece := steps[0].load()).mesh is None or not piece.mesh.cell_total:
+        _require_cloud(path, piece)
+    return steps
 
 
 def read_hdf(path: Path) -> list[TimeStep]:
@@ -95,27 +104,15 @@ def _load(path: Path, reader: Any, time: float) -> Piece:
     return piece_of(path, data)
 
 
-def _check_sections(path: Path) -> bool:
-    """Whether a legacy file is text. VTK would take one that ends between two sections."""
-    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
-        head = data[:1024].upper()
-        if not head.startswith(b"# VTK"):
-            raise ValueError("it does not start with '# vtk DataFile'")
-        if b"DATASET" not in head:
-            raise cut_short(path, "it ends before its DATASET")
-
-        def has(*words: bytes) -> bool:
-            return any(data.find(spelt) >= 0 for word in words for spelt in (word, word.lower()))
-
-        if b"UNSTRUCTURED_GRID" in head and has(b"\nCELLS ") and not has(b"CELL_TYPES"):
-            raise cut_short(path, "it has CELLS but no CELL_TYPES")
-        after_points = (b"CELL_TYPES", b"POLYGONS", b"POINT_DATA", b"LINES", b"VERTICES", b"STRIPS")
-        if re.search(rb"DATASET\s+(UNSTR|POLY)", head) and not has(*after_points):
-            raise InputError(
-                f"{path} has neither cells nor values, so it may be cut short. Export it again; "
-                "or, for a cloud of points, with a vertex at each."
-            )
-    return bool(re.search(rb"^ASCII", head, re.M))
+def _require_cloud(path: Path, piece: Piece) -> None:
+    """A legacy file has no closing mark, and VTK takes one that ends between two sections."""
+    if b"\nCELLS " in path.read_bytes().upper().replace(b"\nCELLS 0", b""):
+        raise cut_short(path, "it has CELLS but no CELL_TYPES")
+    if not piece.fields:
+        raise InputError(
+            f"{path} has neither cells nor values, so it may be cut short. Export it again; or, "
+            "for a cloud of points, with a vertex at each."
+        )
 
 
 @contextmanager
