@@ -1,6 +1,8 @@
 """The VTK family, as VTK's own writers save it."""
 
 import json
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -17,11 +19,15 @@ from readers.real_writers import (
 )
 from vtkmodules import vtkIOLegacy, vtkIOXML
 from vtkmodules.vtkFiltersSources import vtkCellTypeSource
+from vtkmodules.vtkImagingCore import vtkRTAnalyticSource
 from vtkmodules.vtkIOHDF import vtkHDFWriter
+from vtkmodules.vtkIOParallelXML import vtkXMLPImageDataWriter
 
 from pbdw_dist.errors import InputError
+from pbdw_dist.io.meshes.formats import FORMATS
 from pbdw_dist.io.meshes.mesh import read_mesh
 from pbdw_dist.io.meshes.vtk_cells import unstructured_grid
+from pbdw_dist.io.meshes.vtk_types import lagrange_nodes
 from pbdw_dist.io.remarks import listening
 from pbdw_dist.io.snapshots.sequence import open_snapshots
 from pbdw_dist.space.meshspace import space_from_mesh
@@ -258,3 +264,44 @@ def test_unsupported_cells_and_lists_of_lists_are_refused_for_what_they_are(tmp_
         read_mesh(tmp_path / "u.vtu")
     with pytest.raises(InputError, match="a list too"):
         read_mesh(write_pvd(tmp_path / "u.pvd", [(0, 0, "u.pvd")]))
+
+
+def test_an_image_in_pieces_is_one_grid(tmp_path):
+    source = vtkRTAnalyticSource()
+    source.SetWholeExtent(1, 6, 0, 3, 0, 2)
+    writer = vtkXMLPImageDataWriter()
+    writer.SetInputConnection(source.GetOutputPort())
+    writer.SetNumberOfPieces(3)
+    writer.SetEndPiece(2)
+    writer.SetFileName(str(tmp_path / "u.pvti"))
+    writer.Write()
+    source.UpdateWholeExtent()
+    whole, mesh = pv.wrap(source.GetOutput()), read_mesh(tmp_path / "u.pvti")
+    assert_array_equal(mesh.grid.points(), whole.points)
+    assert_array_equal(snapshots(tmp_path / "u.pvti", None)[1].ravel(), whole["RTData"])
+    (tmp_path / "u_1.vti").write_bytes((tmp_path / "u_1.vti").read_bytes()[:-60])
+    with pytest.raises(InputError, match="cut short"):
+        read_mesh(tmp_path / "u.pvti")
+
+
+@pytest.mark.parametrize("version", ["0.1", "2.2"])
+def test_a_lagrange_hexahedron_is_read_in_the_order_that_its_version_means(tmp_path, version):
+    # Before version 2.1, the last two upright edges were the other way round.
+    nodes = [*range(18), *([19, 18] if version == "0.1" else [18, 19]), *range(20, 27)]
+    grid = pv.UnstructuredGrid([27, *nodes], [72], lagrange_nodes("hexahedron", 2))
+    with_fields(grid).save(tmp_path / "u.vtu", binary=False)
+    text = (tmp_path / "u.vtu").read_text()
+    (tmp_path / "u.vtu").write_text(re.sub(r'(Grid" version=")[\d.]+', rf"\g<1>{version}", text))
+    assert assert_right(tmp_path / "u.vtu").cells[0][1].tolist() == [list(range(27))]
+
+
+def test_a_legacy_text_file_may_hold_nan(tmp_path):
+    grid = shuffled_box("quad", np.random.default_rng(0))
+    grid["T"][[2, 5]] = np.nan
+    grid.save(tmp_path / "u.vtk", binary=False)
+    assert_allclose(snapshots(tmp_path / "u.vtk", "T")[1].ravel(), grid["T"])
+
+
+def test_the_docs_list_every_extension():
+    page = (Path(__file__).parents[2] / "docs" / "formats.md").read_text()
+    assert [s for each in FORMATS for s in each.suffixes if f"`{s}`" not in page] == []

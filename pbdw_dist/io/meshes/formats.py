@@ -38,6 +38,13 @@ def _read_list(path: Path) -> list[TimeStep]:
     return collections.read_collection(path, read_steps)
 
 
+def _read_grid_pieces(path: Path) -> list[TimeStep]:
+    for file in collections.listed_files(path):
+        require_file(file)
+        vtk_files.require_closed(file)
+    return vtk_files.read_xml(path)
+
+
 def _read_msh(path: Path) -> list[TimeStep]:
     with path.open("rb") as stream:
         is_fluent = stream.read(100).lstrip().startswith(b"(")
@@ -62,7 +69,7 @@ FORMATS = (
     MeshFormat(
         "a VTK grid in pieces",
         (".pvti", ".pvtr", ".pvts"),
-        vtk_files.read_xml,
+        _read_grid_pieces,
         False,
         collections.listed_files,
     ),

@@ -1,6 +1,5 @@
 """Run VTK's own readers so that none of their complaints is printed or lost."""
 
-import mmap
 import re
 import threading
 from collections.abc import Iterator
