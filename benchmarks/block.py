@@ -3,10 +3,11 @@
 import numpy as np
 
 from benchmarks.timing import faster, fastest, noisy_square, run, within
-from pbdw_dist.compute.block import Observed, compute_block, truth_numbers
-from pbdw_dist.method.geometry import observation
+from pbdw_dist.compute.block import compute_block
+from pbdw_dist.compute.observed import Observed
 from pbdw_dist.method.orthonormal import norms, real_times
 from pbdw_dist.method.update_basis import update_basis
+from pbdw_dist.method.updates import Prior
 from pbdw_dist.runtime.worker.offline import OfflineStage
 from pbdw_dist.runtime.worker.tuning import tune_process
 from pbdw_dist.store.workspace import locate_study
@@ -17,17 +18,18 @@ def measure(folder):
     tune_process()
     offline = OfflineStage(locate_study("study", folder / "pbdw-workspace", None))
     study, space, (Z, truths) = offline.study, offline.space, offline.fields
-    sensor_set, numbers = offline.sensor_set((0, 0, 0, 0)), truth_numbers(study)
+    sensor_set, plan = offline.sensor_set((0, 0, 0, 0)), offline.plan
+    numbers = plan.truths(1)
 
     def observed():
-        return Observed(study, sensor_set, 100, np.arange(25), numbers)
+        return Observed(plan.settings, Prior(), sensor_set, 100, np.arange(25), numbers)
 
-    psi, _ = update_basis(offline.plan.updates["imq"], space, sensor_set.points, 0.01)
-    L, given = observation(space, sensor_set.points, 0.01), observed()
+    psi, _ = update_basis(offline.plan.updates["imq"], space, sensor_set.rows, 0.01)
+    L, given = sensor_set.rows.matrix(space, 0.01), observed()
     L_z, L_eta = L @ Z, L @ psi
     gram, spare = (
         L_eta @ L_eta.T,
-        np.hstack([sensor_set.variants[0].psi.pool, sensor_set.background.pool]),
+        np.hstack([sensor_set.updates[0].psi.pool, sensor_set.background.pool]),
     )
     sizes = [norms(truths[:, 0], product) for product in (space.mass, space.gram)]
     y, held = (

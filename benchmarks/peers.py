@@ -47,7 +47,15 @@ def beside_pyforce(modes):
     def place():
         values_at = sparse.eye_array(len(CENTRES), format="csr")
         return sgreedy(
-            modes, RieszUpdate(), cloud(), CENTRES, values_at, width=WIDTH, count=M, tol=0.2
+            modes,
+            RieszUpdate(),
+            cloud(),
+            CENTRES,
+            values_at,
+            np.ones((len(CENTRES), 1), bool),
+            width=WIDTH,
+            count=M,
+            tol=0.2,
         )[0]
 
     # The stability loops differ, as theirs may end before all modes are in use. So the layouts are

@@ -1,86 +1,19 @@
 """One block: a sensor set at one M, for some seeds, over every SNR, ξ and truth."""
 
-import hashlib
-import json
-from dataclasses import dataclass
-from functools import cached_property
-
 import numpy as np
 
-from pbdw_dist.compute.sensor_set import SensorSet, UpdateSpace
+from pbdw_dist.compute.at_rules import at_rules
+from pbdw_dist.compute.observed import BlockSettings, Observed, Values
+from pbdw_dist.compute.sensor_set import UpdateSpace
 from pbdw_dist.method import bounds, stability
-from pbdw_dist.method.noise import NOISE_MODELS, draw
-from pbdw_dist.method.rules import RULES, least, validation_count
-from pbdw_dist.method.solver import Solver, factorise, reading_weights
-from pbdw_dist.method.streams import Stream
-from pbdw_dist.method.sweep import Readings, Sweep
-from pbdw_dist.study.model import Study
+from pbdw_dist.method.fitting import patterns
+from pbdw_dist.method.flat import FlatSolver
+from pbdw_dist.method.rules import RULES, at_best_scale, least
+from pbdw_dist.method.solver import Solver, squares
+from pbdw_dist.method.sweep import LinearSweep
 
-Values = dict[str, np.ndarray]
-
-
-def truth_numbers(study: Study) -> np.ndarray:
-    """Each truth's place in the noise streams. It follows the parameters, not the list's order."""
-    texts = (json.dumps(parameters, sort_keys=True).encode() for parameters in study.truths)
-    return np.array([int(hashlib.sha256(text).hexdigest()[:15], 16) for text in texts], np.uint64)
-
-
-@dataclass(frozen=True)
-class Observed:
-    """A sensor set's first M sensors, with their synthetic readings for some seeds."""
-
-    study: Study
-    sensor_set: SensorSet
-    M: int
-    seeds: np.ndarray
-    truths: np.ndarray
-
-    @property
-    def J(self) -> int:
-        return self.sensor_set.components
-
-    @property
-    def m(self) -> int:
-        return self.M * self.J
-
-    @cached_property
-    def spare(self) -> np.ndarray:
-        """Which points of the pool validate."""
-        return np.flatnonzero(self.sensor_set.occupied >= self.M)[: validation_count(self.M)]
-
-    @property
-    def spare_rows(self) -> np.ndarray:
-        return (self.spare[:, None] * self.J + np.arange(self.J)).ravel()
-
-    @cached_property
-    def clean(self) -> tuple[np.ndarray, np.ndarray]:
-        """Training and validation readings, (sensor, component, truth)."""
-        seen, shape = self.sensor_set.truths, (-1, self.J, len(self.truths))
-        return seen.sensors[: self.m].reshape(shape), seen.pool[self.spare_rows].reshape(shape)
-
-    @cached_property
-    def levels(self) -> list[np.ndarray]:
-        noise = self.study.noise
-        levels = NOISE_MODELS[noise.model](*self.clean, self.sensor_set.sigma[: self.M])
-        return [noise.sigma * level for level in levels]
-
-    @cached_property
-    def training(self) -> Readings:
-        return self._readings(self.clean[0], self.levels[0], Stream.NOISE, np.arange(self.M))
-
-    @cached_property
-    def validation(self) -> Readings:
-        return self._readings(self.clean[1], self.levels[1], Stream.VALIDATION_NOISE, self.spare)
-
-    def _readings(
-        self, clean: np.ndarray, level: np.ndarray, stream: Stream, ranks: np.ndarray
-    ) -> Readings:
-        y = clean.reshape(-1, len(self.truths)).T
-        if not any(self.study.sweep.snr):  # every seed is the same, so one stands for all
-            return Readings(y, np.zeros_like(y[:, None], order="C"))
-        return Readings(
-            y, draw(level, stream, self.truths, self.seeds, ranks, self.study.noise.dof)
-        )
+ERRORS = ("error_l2", "error_h1")
+_BATCH_VALUES = 2_000_000  # coefficients in memory at once
 
 
 def compute_block(observed: Observed, with_constants: bool = True) -> Values:
@@ -88,63 +21,80 @@ def compute_block(observed: Observed, with_constants: bool = True) -> Values:
 
     Only `with_constants` are those computed that do not depend on the seeds.
     """
-    sensor_set, M, m = observed.sensor_set, observed.M, observed.m
-    L_z = sensor_set.background.sensors[:m]
-    if m < L_z.shape[1]:
+    sensor_set, m = observed.sensor_set, len(observed.rows)
+    if observed.prior.name == "flat" and m < sensor_set.background.sensors.shape[1]:
         return {}
-    weights = reading_weights(sensor_set.sigma[:M], observed.J)
-    solvers = [
-        solver
-        for variant in sensor_set.variants
-        if (
-            solver := factorise(
-                L_z, _L_eta(observed, variant), variant.span.unit_penalty(M), weights
-            )
-        )
-    ]
-    values = _constants(observed, solvers[0] if solvers else None) if with_constants else {}
-    if not solvers:
+    whole = np.ones(m * observed.prior.history, bool)
+    first = observed.models[0][0].solver(whole)
+    values = _constants(observed, first) if with_constants else {}
+    if first is None:
         return values
-    tried = [_estimates(observed, *pair) for pair in zip(sensor_set.variants, solvers, strict=True)]
-    estimates = tried[0] if len(tried) == 1 else _best_scale(tried, sensor_set.variants)
-    return values | estimates | _by_rule(observed.study, estimates, solvers[0].depends_on_xi)
-
-
-def _L_eta(observed: Observed, variant: UpdateSpace) -> np.ndarray:
-    return variant.psi.sensors[: observed.m, : variant.span.ranks[observed.M]]
-
-
-def _estimates(observed: Observed, variant: UpdateSpace, solver: Solver) -> Values:
-    settings, sensor_set = observed.study.sweep, observed.sensor_set
-    rank, N = variant.span.ranks[observed.M], sensor_set.background.sensors.shape[1]
     # Where ξ makes no difference, one value stands for all, so that round-off cannot choose.
-    xi = np.array(settings.xi if solver.depends_on_xi else [0.0])
-    sweep = Sweep(solver, observed.training, np.array(settings.snr), xi)
+    xi = observed.settings.xi if first.depends_on_xi else np.zeros(1)
+    scored = {"loo"} if len(sensor_set.updates) > 1 else set()
+    scored |= {"loo", "likelihood"} & set(observed.settings.rules)
+    sweep = _linear if isinstance(first, FlatSolver) else _one_by_one
+    scale, estimates = at_best_scale(
+        [sweep(observed, k, xi, scored) for k in range(len(sensor_set.updates))]
+    )
+    if len(sensor_set.updates) > 1:
+        values["scale_chosen"] = np.array([each.scale for each in sensor_set.updates])[scale]
+    chosen, by_rule = _by_rule(observed.settings, dict(estimates), first.depends_on_xi)
+    return values | dict(estimates) | by_rule | at_rules(observed, xi, scale, chosen)
+
+
+def _linear(observed: Observed, k: int, xi: np.ndarray, scored: set[str]) -> Values:
+    """The estimates at the k-th scale, by the flat prior's fast path."""
+    update, model = observed.sensor_set.updates[k], observed.models[0][k]
+    solver = model.solver(np.ones(len(model.rows), bool))
+    assert isinstance(solver, FlatSolver)
+    sweep = LinearSweep(solver, observed.training, observed.settings.snr, xi)
     values = {
-        name: sweep.error(frame.leading(rank, N))
-        for name, frame in zip(("error_l2", "error_h1"), variant.frames, strict=False)
+        name: sweep.error(norm.leading(observed.rank(update), model.L_z.shape[1]))
+        for name, norm in zip(ERRORS, update.norms, strict=False)
     }
-    spare = np.hstack([variant.psi.pool[:, :rank], sensor_set.background.pool])[observed.spare_rows]
-    values["mse"] = sweep.holdout(spare, observed.validation, observed.J)
-    if "loo" in settings.rules or len(sensor_set.variants) > 1:
-        values["loo_score"] = sweep.loo(observed.J)
-    if "likelihood" in settings.rules:
-        values["likelihood_score"] = sweep.likelihood()
-    return values
+    spare = observed.spare_basis(update)
+    values["mse"] = sweep.holdout(spare, observed.validation, observed.spare_sensors)
+    scores = {"loo": sweep.loo, "likelihood": sweep.likelihood}
+    return values | {f"{rule}_score": scores[rule]() for rule in scored}
 
 
-def _best_scale(tried: list[Values], variants: list[UpdateSpace]) -> Values:
-    """Leave-one-out picks the scale of each estimate, whatever rule then picks ξ."""
-    chosen = least(np.array([values["loo_score"] for values in tried]), 0)[0]
-    picked = {name: np.choose(chosen, [values[name] for values in tried]) for name in tried[0]}
-    return picked | {"scale_chosen": np.array([variant.scale for variant in variants])[chosen]}
+def _one_by_one(observed: Observed, k: int, xi: np.ndarray, scored: set[str]) -> Values:
+    """The same for any solver. Each array is (snr, seed, ξ, truth)."""
+    update, (T, S, _) = observed.sensor_set.updates[k], observed.training.noise.shape
+    N, spare = observed.sensor_set.background.sensors.shape[1], observed.spare_basis(update)
+    norms = [norm.leading(observed.rank(update), N) for norm in update.norms]
+    names = [*ERRORS[: len(norms)], "mse", *(f"{rule}_score" for rule in scored)]
+    values = {name: np.full((len(observed.models), len(xi), S * T), np.nan) for name in names}
+    step = max(1, _BATCH_VALUES // (len(xi) * spare.shape[1]))
+    for level, (snr, models) in enumerate(zip(observed.settings.snr, observed.models, strict=True)):
+        readings, held = observed.training.at(snr), observed.validation.at(snr)
+        for group, present in patterns(readings.T[: None if snr else T]):
+            solver = models[k].solver(present)
+            assert solver  # every truth has its own readings
+            for cases in np.split(group, range(step, len(group), step)):
+                y = readings[present][:, cases]
+                x = solver.coefficients(y, xi)[:, : spare.shape[1]]
+                found = [norm.errors(x, cases % T) for norm in norms]
+                misfits = squares(spare @ x - held[:, cases]).sum(axis=1)
+                found.append(misfits / (observed.spare_sensors or np.nan))
+                found += [solver.scores(y, xi, rule) for rule in scored]
+                for name, each in zip(names, found, strict=True):
+                    values[name][level][:, cases] = each
+        for each in () if snr else values.values():
+            each[level] = np.tile(each[level, :, :T], S)
+    return {name: each.reshape(-1, len(xi), S, T).swapaxes(1, 2) for name, each in values.items()}
 
 
-def _by_rule(study: Study, estimates: Values, depends_on_xi: bool) -> Values:
-    xi, rules = np.array(study.sweep.xi), study.sweep.rules
+def _by_rule(
+    settings: BlockSettings, estimates: Values, depends_on_xi: bool
+) -> tuple[np.ndarray, Values]:
+    """Each rule's index of ξ as (snr, seed, rule, truth), or −1 if it has no estimate, and more."""
+    xi, rules = settings.xi, settings.rules
     snr, seeds, _, truths = estimates["error_l2"].shape
     e_avg = np.full((snr, seeds, len(rules), 2), np.nan)
     xi_chosen = np.empty((snr, seeds, len(rules), truths))
+    chosen = np.empty(xi_chosen.shape, int)
     for r, rule in enumerate(rules):
         scores = estimates[RULES[rule].score]
         index = least(scores, 2)
@@ -152,32 +102,39 @@ def _by_rule(study: Study, estimates: Values, depends_on_xi: bool) -> Values:
         xi_chosen[:, :, r] = np.where(unscored, np.nan, xi[index[:, :, 0]])
         # Without a score there is still an estimate if there was nothing to choose.
         unknown = unscored & (depends_on_xi and len(xi) > 1)
-        for n, name in enumerate(("error_l2", "error_h1")):
+        chosen[:, :, r] = np.where(unknown, -1, index[:, :, 0])
+        for n, name in enumerate(ERRORS):
             if name in estimates:
                 errors = np.take_along_axis(estimates[name], index, 2)[:, :, 0]
                 e_avg[:, :, r, n] = np.where(unknown, np.nan, errors).mean(axis=2)
-    return {"e_avg": e_avg, "xi_chosen": xi_chosen}
+    return chosen, {"e_avg": e_avg, "xi_chosen": xi_chosen}
 
 
 def _constants(observed: Observed, solver: Solver | None) -> Values:
-    settings, sensor_set, m = observed.study.sweep, observed.sensor_set, observed.m
-    variant, snr = sensor_set.variants[0], np.array(settings.snr)
-    L_z, L_eta = sensor_set.background.sensors[:m], _L_eta(observed, variant)
-    rank, N = L_eta.shape[1], L_z.shape[1]
-    frame = variant.frames[-1]
-    beta, lebesgue = stability.constants(L_z, L_eta, frame.R[:rank, -N:], sensor_set.K[:m, :m])
-    training, validation = (np.abs(level) ** 2 for level in observed.levels)
-    variance = (validation if len(validation) else training).sum(axis=1).mean(axis=0)
-    values = {
-        "beta": np.array(beta),
-        "lebesgue": np.array(lebesgue),
-        "noise_variance": snr[:, None] ** 2 * variance,
-    }
-    the_papers = len(sensor_set.variants) == 1 and not variant.span.kernel.size and rank == m
-    if settings.bounds and the_papers and solver and solver.s.all():
-        y = sensor_set.truths.sensors[:m]
-        free = bounds.noise_free(solver, frame.leading(rank, N), L_z, L_eta, y, beta, lebesgue)
-        noisy = bounds.noisy(solver, L_eta, y, training.reshape(m, -1), snr, np.array(settings.xi))
+    settings = observed.settings
+    training = np.abs(settings.noise.level(observed.rows, observed.clean)) ** 2
+    spare = np.abs(observed.spare_level) ** 2
+    variance = spare.sum(0) / observed.spare_sensors if len(spare) else training.sum(0) / observed.M
+    values = {"noise_variance": settings.snr[:, None] ** 2 * variance}
+    if observed.prior.name != "flat":
+        return values
+    return values | _stability(observed, observed.sensor_set.updates[0], solver, training)
+
+
+def _stability(
+    observed: Observed, update: UpdateSpace, solver: Solver | None, variances: np.ndarray
+) -> Values:
+    """β, the Lebesgue constant and the paper's bounds, which are about the flat prior."""
+    settings, sensor_set, m = observed.settings, observed.sensor_set, len(observed.rows)
+    L_z, L_eta = sensor_set.background.sensors[:m], observed.L_eta(update)
+    rank, N, norm = L_eta.shape[1], L_z.shape[1], update.norms[-1]
+    beta, lebesgue = stability.constants(L_z, L_eta, norm.R[:rank, -N:], sensor_set.K[:m, :m])
+    values = {"beta": np.array(beta), "lebesgue": np.array(lebesgue)}
+    the_papers = len(sensor_set.updates) == 1 and not update.span.kernel.size and rank == m
+    if settings.bounds and the_papers and isinstance(solver, FlatSolver) and solver.s.all():
+        y = observed.clean
+        free = bounds.noise_free(solver, norm.leading(rank, N), L_z, L_eta, y, beta, lebesgue)
+        noisy = bounds.noisy(solver, L_eta, y, variances, settings.snr, settings.xi)
         for name, pair in zip(("noise_free", "bias", "mean_square"), (free, *noisy), strict=True):
             values |= {f"{name}_error": pair.error, f"{name}_bound": pair.bound}
     return values

@@ -5,84 +5,124 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from pbdw_dist.compute.layouts import LAYOUTS, LayoutRequest, validation_pool
-from pbdw_dist.method.geometry import observation, read
+from pbdw_dist.compute.layouts import LayoutRequest, Placement, validation_pool
+from pbdw_dist.method import quantities
+from pbdw_dist.method.geometry import read
+from pbdw_dist.method.knowledge import Knowledge, SensedKnowledge
+from pbdw_dist.method.reading_rows import ReadingRows
 from pbdw_dist.method.reduced_norm import ReducedNorm, reduced_norm
+from pbdw_dist.method.streams import Stream, shuffled
 from pbdw_dist.method.update_basis import Span, in_batches, update_basis
-from pbdw_dist.method.updates import NoUpdate, RieszUpdate, Update, alternatives
+from pbdw_dist.method.updates import NoUpdate, Update, alternatives, has_intervals, is_variational
 from pbdw_dist.space.space import Space
+
+PROBED = 256  # unknowns at which the share of true values inside the intervals is counted
 
 
 @dataclass(frozen=True)
 class BasisReadings:
-    """Readings (reading, column) of the same fields by the sensors and by the validation pool."""
+    """The same fields, a column each, at the sensors, at the validation pool and at the probe."""
 
     sensors: np.ndarray
     pool: np.ndarray
+    probe: np.ndarray
 
 
 @dataclass(frozen=True)
 class UpdateSpace:
-    """One update space. `frames` are in L², then in H¹ if there is one; the last is that of X."""
+    """`norms` are L², then H¹ if there is one; the last is that of X.
+
+    With several fields, `field_norms` are each one's L², for all the columns of ψ.
+    """
 
     scale: float
     span: Span
     psi: BasisReadings
-    frames: list[ReducedNorm]
+    norms: list[ReducedNorm]
+    field_norms: list[ReducedNorm]
 
 
 @dataclass(frozen=True)
 class SensorSet:
-    """`K` is the Gram matrix of the Riesz representers. See `validation_pool` for `occupied`."""
+    """`K` is the Gram matrix of the Riesz representers. See `validation_pool` for `occupied`.
 
-    points: np.ndarray
+    The probe is a random sample of the unknowns, and empty unless estimates have error bars.
+    `outside` is there what `knowledge` has at the sensors.
+    """
+
+    rows: ReadingRows
+    pool: ReadingRows
+    components: int
     switch: float
-    sigma: np.ndarray
     occupied: np.ndarray
+    knowledge: SensedKnowledge
     background: BasisReadings
     truths: BasisReadings
+    outside: np.ndarray
     K: np.ndarray
-    variants: list[UpdateSpace]
-
-    @property
-    def components(self) -> int:
-        return len(self.truths.sensors) // len(self.points)
+    updates: list[UpdateSpace]
 
 
-def build_sensor_set(layout: str, request: LayoutRequest, truths: np.ndarray) -> SensorSet:
-    space, width = request.space, request.width
-    placed = LAYOUTS[layout](request)
-    pool, occupied = validation_pool(request, placed.points)
-    sensors, spares = observation(space, placed.points, width), observation(space, pool, width)
+def build_sensor_set(
+    request: LayoutRequest,
+    placed: Placement,
+    knowledge: Knowledge,
+    fields: np.ndarray,
+    truth_count: int,
+) -> SensorSet:
+    """`fields` has a column for each truth, and then for each field that only precedes one."""
+    space, width, sites = request.space, request.width, request.sites
+    rows, truths = sites.rows(space, request.layout, placed.points), fields[:, :truth_count]
+    points, occupied = validation_pool(request, placed.points)
+    pool = ReadingRows.at(space, points, sites.usual_reads(space))
+    sensors, spares = rows.matrix(space, width), pool.matrix(space, width)
     products = [space.mass, space.gram] if space.has_gradient else [space.gram]
+    free = np.flatnonzero(~np.repeat(space.pinned, space.components))
+    probe = free[shuffled(len(free), Stream.PROBE, 1)[: PROBED * has_intervals(request.update)]]
 
-    def seen(fields: np.ndarray) -> BasisReadings:
-        return BasisReadings(read(sensors, fields), read(spares, fields))
+    def seen(columns: np.ndarray) -> BasisReadings:
+        return BasisReadings(read(sensors, columns), read(spares, columns), columns[probe])
 
-    def variant(update: Update) -> UpdateSpace:
-        psi, span = update_basis(update, space, placed.points, width)
-        frames = [reduced_norm(psi, request.background, truths, product) for product in products]
-        return UpdateSpace(getattr(update, "scale", np.nan), span, seen(psi), frames)
+    def update_space(update: Update) -> UpdateSpace:
+        psi, span = update_basis(update, space, rows, width)
+        norms = [reduced_norm(psi, knowledge.basis, truths, product) for product in products]
+        by_field = _field_norms(space, psi, knowledge.basis, truths)
+        return UpdateSpace(getattr(update, "scale", np.nan), span, seen(psi), norms, by_field)
 
-    variants = [variant(update) for update in alternatives(request.update)]
+    updates = [update_space(update) for update in alternatives(request.update)]
     return SensorSet(
-        points=placed.points,
+        rows=rows,
+        pool=pool,
+        components=space.components,
         switch=placed.switch,
-        sigma=request.sites.describe(layout, placed.points).sigma,
         occupied=occupied,
-        background=seen(request.background),
-        truths=seen(truths),
-        K=_riesz_gram(request.update, space, sensors, variants[0]),
-        variants=variants,
+        knowledge=knowledge.sensed(sensors),
+        background=seen(knowledge.basis),
+        truths=seen(fields),
+        outside=np.zeros(len(probe)) if knowledge.outside is None else knowledge.outside[probe],
+        K=_riesz_gram(request.update, space, sensors, updates[0]),
+        updates=updates,
     )
 
 
+def _field_norms(
+    space: Space, psi: np.ndarray, background: np.ndarray, truths: np.ndarray
+) -> list[ReducedNorm]:
+    if len(space.quantities) == 1:
+        return []
+    owner, norms = np.tile(quantities.owners(space.quantities), len(space.nodes)), []
+    for own in (np.flatnonzero(owner == index) for index in range(len(space.quantities))):
+        basis = np.hstack([psi[own], background[own]])
+        norms.append(reduced_norm(psi[own, :0], basis, truths[own], space.mass[own][:, own]))
+    return norms
+
+
 def _riesz_gram(
-    update: Update, space: Space, sensors: sparse.csr_array, variant: UpdateSpace
+    update: Update, space: Space, sensors: sparse.csr_array, first: UpdateSpace
 ) -> np.ndarray:
-    if isinstance(update, NoUpdate):
+    if isinstance(update, NoUpdate) or update.prior.name != "flat":
         return np.empty((0, 0))
-    if update == RieszUpdate():  # the update's own functions are the representers
-        return variant.psi.sensors @ variant.span.coordinates
-    rows = in_batches(np.arange(sensors.shape[0]))
-    return np.hstack([read(sensors, space.riesz(sensors[some].T.toarray())) for some in rows])
+    if is_variational(update):  # the update's own functions are the representers
+        return first.psi.sensors @ first.span.coordinates
+    batches = in_batches(sensors.shape[0])
+    return np.hstack([read(sensors, space.riesz(sensors[some].T.toarray())) for some in batches])

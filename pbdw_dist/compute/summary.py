@@ -5,9 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pbdw_dist.compute.block import Values
+from pbdw_dist.compute.observed import BlockSettings, Values
 from pbdw_dist.method.rules import RULES, at_edge
-from pbdw_dist.study.model import Study
+
+# What blocks sum over their seeds, for the summaries alone.
+SUMMED = ("inside", "flagged", "parameter_squares")
 
 
 @dataclass(frozen=True)
@@ -15,31 +17,38 @@ class Tally:
     """What the runner needs of one tile: all of `e_avg`, and sums over seeds of the rest."""
 
     e_avg: np.ndarray
-    errors: np.ndarray
-    at_edge: np.ndarray
+    sums: Values
     beta: np.ndarray
     lebesgue: np.ndarray
 
 
-def tally(study: Study, tile: Values) -> Tally:
-    xi = np.array(study.sweep.xi)
+def tally(settings: BlockSettings, tile: Values) -> Tally:
     errors = [tile[name].sum(axis=2).mean(axis=-1) for name in ("error_l2", "error_h1")]
-    edges = [at_edge(tile[RULES[rule].score], xi).mean(-1).sum(-1) for rule in study.sweep.rules]
-    return Tally(
-        tile["e_avg"], np.stack(errors, -1), np.stack(edges, -1), tile["beta"], tile["lebesgue"]
-    )
+    edges = [at_edge(tile[RULES[r].score], settings.xi).mean(-1).sum(-1) for r in settings.rules]
+    sums = {"errors": np.stack(errors, -1), "at_edge": np.stack(edges, -1)}
+    sums |= {name: tile[name] for name in SUMMED if name in tile}
+    return Tally(tile["e_avg"], sums, tile["beta"], tile["lebesgue"])
 
 
 def summarise(parts: Sequence[Tally]) -> Values:
     """Join the tallies of all parts of the seeds, given in order."""
     e_avg = np.concatenate([part.e_avg for part in parts], axis=2)
-    seeds = e_avg.shape[2]
+    means = {
+        name: np.sum([part.sums[name] for part in parts], axis=0) / e_avg.shape[2]
+        for name in parts[0].sums
+    }
     stats = np.stack([e_avg.mean(axis=2), *np.quantile(e_avg, [0.1, 0.5, 0.9], axis=2)], -1)
-    edges = np.sum([part.at_edge for part in parts], axis=0) / seeds
-    return {
+    values = {
         "e_avg_stats": stats,
-        "e_avg_xi": np.sum([part.errors for part in parts], axis=0) / seeds,
-        "xi_at_edge": np.where(np.isnan(stats[..., 0, 0]), np.nan, edges),
+        "e_avg_xi": means["errors"],
+        "xi_at_edge": np.where(np.isnan(stats[..., 0, 0]), np.nan, means["at_edge"]),
         "beta": parts[0].beta,
         "lebesgue": parts[0].lebesgue,
     }
+    if "inside" in means:
+        inside, with_interval = np.moveaxis(means["inside"], -1, 0)
+        values["coverage"] = inside / np.where(with_interval > 0, with_interval, np.nan)
+        values["unusual"] = means["flagged"]
+    if "parameter_squares" in means:
+        values["parameter_error"] = np.sqrt(means["parameter_squares"])
+    return values

@@ -8,7 +8,7 @@ from scipy import linalg, sparse
 
 from pbdw_dist.method.geometry import Geometry
 from pbdw_dist.method.orthonormal import GrowingBasis, factor
-from pbdw_dist.method.placement import first_largest
+from pbdw_dist.method.ties import first_largest
 
 # What a direct solve leaves of a snapshot's last digits.
 SOLVE_PRECISION = 1e-13

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
+from pbdw_dist.method.flat import FlatSolver
 from pbdw_dist.method.reduced_norm import ReducedNorm
-from pbdw_dist.method.solver import Solver
 
 
 @dataclass(frozen=True)
@@ -19,8 +19,8 @@ class ErrorBound:
 
 
 def noise_free(
-    solver: Solver,
-    frame: ReducedNorm,
+    solver: FlatSolver,
+    norm: ReducedNorm,
     L_z: np.ndarray,
     L_eta: np.ndarray,
     y: np.ndarray,
@@ -29,25 +29,25 @@ def noise_free(
 ) -> ErrorBound:
     """Proposition 3.1 for clean readings (reading, truth), as (truth, norm) and over ‖u‖.
 
-    The norms are |||·||| and that of X, in which the frame must be.
+    The norms are |||·||| and that of X, which `norm` must be.
     """
     m = len(L_eta)
     A = linalg.solve(L_eta, L_z)
     interpolants = np.hstack([np.eye(m), A])
     # Z_N ⊕ (U_M ∩ Z_N^⊥), since ((ψη, ζ)) = Aᴴη.
     search = linalg.block_diag(np.linalg.qr(A, "complete")[0][:, A.shape[1] :], np.eye(A.shape[1]))
-    estimates = solver.coefficients(y, np.zeros(1))
+    estimates = solver.coefficients(y, np.zeros(1))[0]
 
     def triple(fields: np.ndarray, interpolated: np.ndarray) -> np.ndarray:
-        return np.vstack([fields - frame.R[:, :m] @ interpolated, interpolated])
+        return np.vstack([fields - norm.R[:, :m] @ interpolated, interpolated])
 
     def size(misfit: np.ndarray) -> np.ndarray:
-        return np.sqrt(np.linalg.norm(misfit, axis=0) ** 2 + frame.beyond) / frame.norms
+        return np.sqrt(np.linalg.norm(misfit, axis=0) ** 2 + norm.beyond) / norm.norms
 
     errors, bounds = [], []
     for R, truths, constant in (
-        (triple(frame.R, interpolants), triple(frame.truths, linalg.solve(L_eta, y)), 1.0),
-        (frame.R, frame.truths, np.sqrt(4 + 6 * lebesgue**2)),
+        (triple(norm.R, interpolants), triple(norm.truths, linalg.solve(L_eta, y)), 1.0),
+        (norm.R, norm.truths, np.sqrt(4 + 6 * lebesgue**2)),
     ):
         Q = np.linalg.qr(R @ search)[0]
         errors.append(size(truths - R @ estimates))
@@ -56,7 +56,7 @@ def noise_free(
 
 
 def noisy(
-    solver: Solver,
+    solver: FlatSolver,
     L_eta: np.ndarray,
     y: np.ndarray,
     variances: np.ndarray,
@@ -75,7 +75,7 @@ def noisy(
         """The first m columns of A(ξ)⁻¹, from the solver's factors."""
         at = np.array([value])
         P = (solver.W * solver.precisions(at)) @ solver.W.conj().T
-        return np.vstack([P, solver.coefficients(np.diag(1 / solver.weights), at)[m:]])
+        return np.vstack([P, solver.coefficients(np.diag(1 / solver.weights), at)[0, m:]])
 
     optimal = solution(0.0)[:m] @ (w * y)
     bias, bias_bound, variance = np.empty((3, len(xi), y.shape[1]))

@@ -1,22 +1,28 @@
 """Whole fields from readings, on plain arrays."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pbdw_dist.errors import InputError, suggest
-from pbdw_dist.method.fitting import Fit, Model, checked_grid, fit_rows, suspects
-from pbdw_dist.method.geometry import Geometry, Points, observation, read
+from pbdw_dist.errors import InputError
+from pbdw_dist.method import arguments, quantities
+from pbdw_dist.method.arguments import NoiseLevel, Steps
+from pbdw_dist.method.faults import suspects
+from pbdw_dist.method.fitting import XI_GRID, Fit, checked_grid, fit_rows
+from pbdw_dist.method.geometry import Geometry, read
 from pbdw_dist.method.kernels import KERNELS, Kernel
-from pbdw_dist.method.solver import reading_weights
+from pbdw_dist.method.knowledge import Knowledge
+from pbdw_dist.method.labels import in_order
+from pbdw_dist.method.model import SensedModel
+from pbdw_dist.method.reading_rows import ReadingRows
+from pbdw_dist.method.setup import Setup, setup_from_snapshots
+from pbdw_dist.method.solver import UNUSUAL, Probe
 from pbdw_dist.method.update_basis import update_basis
-from pbdw_dist.method.updates import alternatives, parse_update
-
-XI_GRID = (0.0, *np.logspace(-10, 2, 25))
+from pbdw_dist.method.update_labels import parse_update
+from pbdw_dist.method.updates import alternatives
 
 
 @dataclass(frozen=True)
@@ -24,7 +30,9 @@ class Estimate:
     """Fields are (row, node[, component]), without the rows for a single vector of readings.
 
     `misfits` has the readings' shape: each reading less what the other sensors predict for it.
-    A row whose readings do not fix the background is NaN throughout.
+    `std` is the field's standard deviation, and NaN where there is no telling. `unusual` marks rows
+    that are unlike the snapshots. `parameters` is (row, parameter). A row whose readings give no
+    estimate is NaN throughout.
     """
 
     field: np.ndarray
@@ -32,6 +40,10 @@ class Estimate:
     update: np.ndarray
     xi: np.ndarray
     misfits: np.ndarray
+    std: np.ndarray
+    unusual: np.ndarray
+    parameters: np.ndarray
+    parameters_std: np.ndarray
 
 
 class Estimator:
@@ -43,6 +55,8 @@ class Estimator:
     update: as in a study file. `kernels` adds names for functions of the scaled distance.
     sigma: each sensor's noise level, to weight its readings.
     xi_grid: the values that a rule chooses among.
+
+    For a prior, use `Estimator.from_snapshots`.
     """
 
     def __init__(
@@ -58,62 +72,209 @@ class Estimator:
         names: Sequence[str] | None = None,
         xi_grid: ArrayLike = XI_GRID,
     ) -> None:
-        modes = _numbers(background, "The background")
-        geometry = _geometry(space, modes)
-        self.sensors = _locations(sensors, geometry.nodes)
-        M, J = len(self.sensors), geometry.components
-        self.names = tuple(f"s{i + 1}" for i in range(M)) if names is None else tuple(names)
-        levels = np.ones(M) if sigma is None else np.asarray(sigma, float)
-        if len(self.names) != M or levels.shape != (M,) or not (levels > 0).all():
+        modes = arguments.numbers(background, "The background")
+        geometry = arguments.space_for(space, modes, "The background", "mode")
+        points = arguments.locations(sensors, geometry.nodes)
+        M, levels = len(points), None if sigma is None else np.asarray(sigma, float)
+        if (names is not None and len(names) != M) or (
+            levels is not None and (levels.shape != (M,) or not (levels > 0).all())
+        ):
             raise InputError(f"Give one name and one positive sigma for each of the {M} sensors.")
-        self._field_shape, self._readings_shape = modes.shape[1:], (M, *modes.shape[2:])
-        self._xi_grid = checked_grid(xi_grid)
-        Z = modes.reshape(len(modes), -1).T
-        rows = observation(geometry, self.sensors, width)
         own = {name.lower(): Kernel(function) for name, function in (kernels or {}).items()}
-        self._bases, self._models = [], []
-        for choice in alternatives(parse_update(update, {**KERNELS, **own})):
-            psi, span = update_basis(choice, geometry, self.sensors, width)
-            model = Model(
-                read(rows, Z), read(rows, psi), span.unit_penalty(M), reading_weights(levels, J), J
+        if (choice := parse_update(update, {**KERNELS, **own})).prior.name != "flat":
+            raise InputError("A prior is learnt from snapshots. Use Estimator.from_snapshots.")
+        self._build(
+            Setup(
+                Knowledge(arguments.columns(modes, geometry)),
+                geometry,
+                ReadingRows.at(geometry, points, sigma=levels),
+                choice,
+                has_components=modes.ndim == 3,
+                width=width,
+                names=() if names is None else tuple(names),
+                xi_grid=checked_grid(xi_grid),
             )
-            self._bases.append(np.vstack([psi.T, Z.T]))
-            self._models.append(lru_cache(32)(model.solver))
-        self._N = len(modes)
-        if self._models[0](np.ones(M, bool).tobytes()) is None:
+        )
+
+    @classmethod
+    def from_snapshots(
+        cls,
+        snapshots: ArrayLike,
+        space: ArrayLike | Geometry,
+        sensors: ArrayLike,
+        update: str = "none(prior=mixture)",
+        *,
+        N: int | None = None,
+        noise: NoiseLevel | None = None,
+        parameters: Any = None,
+    ) -> "Estimator":
+        """Learn from snapshots (snapshot, node[, component]).
+
+        sensors: as for `Estimator`, or how many to place.
+        update: with `history`, the snapshots are evenly spaced in time, or a list of such runs.
+        N: how many modes. Default: up to 40, or under the flat prior half the readings.
+        noise: the readings' standard deviation. Default: 1% of the snapshots' fluctuation.
+        parameters: one row for each snapshot, to estimate them too.
+        """
+        given = snapshots, space, sensors, parse_update(update)
+        return cls.of(setup_from_snapshots(*given, N, noise, parameters))
+
+    @classmethod
+    def of(cls, setup: Setup) -> "Estimator":
+        """From parts that are checked already. It is no part of the public API."""
+        estimator = cls.__new__(cls)
+        estimator._build(setup)
+        return estimator
+
+    def estimate(
+        self,
+        readings: ArrayLike | Steps,
+        xi: float | str = "loo",
+        *,
+        noise: NoiseLevel | None = None,
+    ) -> np.ndarray:
+        """The field for readings ([row,] sensor[, component]), in which NaN is a missing one.
+
+        `xi` is a number, or the rule "loo" or "likelihood", which chooses for each row. `noise` is
+        the readings' standard deviation, if it is not what the prior was learnt for. With history,
+        the rows follow each other in time.
+        """
+        windows, lead = self._windows(readings)
+        fields = np.empty((len(windows), self._bases[0].shape[1]), self._type(windows))
+        for rows, fit, x in self._fits(windows, xi, noise):
+            basis = self._bases[fit.model] if fit else self._bases[0]
+            if len(rows) == len(fields):  # the usual case, which needs no second copy
+                np.matmul(x[: len(basis)].T, basis, out=fields)
+            else:
+                fields[rows] = x[: len(basis)].T @ basis
+        return self._as_given(fields, lead)
+
+    def explain(
+        self,
+        readings: ArrayLike | Steps,
+        xi: float | str = "loo",
+        *,
+        noise: NoiseLevel | None = None,
+    ) -> Estimate:
+        """Like `estimate`, with the field's parts, its error bars, and what else the rows tell."""
+        windows, lead = self._windows(readings)
+        count, m, N = len(windows), len(self._rows), self._knowledge.L_z.shape[1]
+        size, p = self._bases[0].shape[1], len(self.parameter_names)
+        background, update = np.full((2, count, size), np.nan, self._type(windows))
+        misfits = np.full((count, *self.reads.shape), np.nan, background.dtype)
+        std, parameters = np.full((count, size + p), np.nan), np.full((count, p), np.nan)
+        chosen, unusual = np.full(count, np.nan), np.zeros(count, bool)
+        for rows, fit, x in self._fits(windows, xi, noise):
+            if fit is None:
+                continue
+            psi, Z = np.split(self._bases[fit.model], [-N])
+            eta, z, rest = np.split(x, [len(psi), len(psi) + N])
+            update[rows], background[rows], parameters[rows] = eta.T @ psi, z.T @ Z, rest.T.real
+            chosen[rows], unusual[rows] = fit.xi, fit.solver.verdicts(fit.y) == UNUSUAL
+            std[rows] = np.sqrt(fit.solver.variance(fit.y, fit.xi, self._probe(fit.model))).T
+            now = self._rows[fit.present[:m]]
+            missed = fit.solver.misfits(fit.y, fit.xi)[: len(now)].T * now.scale
+            misfits[rows[:, None], now.sensor, now.component] = missed
+        background, update = self._as_given(background, lead), self._as_given(update, lead)
+        return Estimate(
+            field=background + update,
+            background=background,
+            update=update,
+            xi=chosen.reshape(lead),
+            misfits=misfits.reshape(*lead, *self._readings_shape),
+            std=self._as_given(std[:, :size], lead),
+            unusual=unusual.reshape(lead),
+            parameters=parameters.reshape(*lead, p),
+            parameters_std=std[:, size:].reshape(*lead, p),
+        )
+
+    def suspects(
+        self, readings: ArrayLike | Steps, *, noise: NoiseLevel | None = None
+    ) -> list[str]:
+        """The names of sensors that disagree with the rest over these rows, worst first."""
+        found = suspects(self._models(noise), self._windows(readings)[0], self._xi_grid)
+        return [self.names[index] for index in found]
+
+    def _build(self, setup: Setup) -> None:
+        space, rows, knowledge = setup.space, setup.rows, setup.knowledge
+        M, J = len(rows.points), space.components
+        self.sensors = rows.points
+        self.names = setup.names or tuple(f"s{i + 1}" for i in range(M))
+        self.parameter_names = setup.parameter_names
+        self.limits = setup.limits
+        self.history = setup.update.prior.history
+        self.reads = np.zeros((M, J), bool)
+        self.reads[rows.sensor, rows.component] = True
+        self._quantities, self._rows, self._prior = space.quantities, rows, setup.update.prior
+        self._field_shape = (len(space.nodes), J)[: 1 + setup.has_components]
+        self._readings_shape = (M, J)[: 1 + setup.has_components]
+        self._xi_grid, self._outside = setup.xi_grid, knowledge.outside
+        self._noise = np.zeros(len(rows)) if setup.noise is None else setup.noise
+        sensors = rows.matrix(space, setup.width)
+        self._knowledge = knowledge.sensed(sensors)
+        self._bases, self._updates, self._unspanned = [], [], []
+        for choice in alternatives(setup.update):
+            psi, span = update_basis(choice, space, rows, setup.width)
+            self._bases.append(np.vstack([psi.T, knowledge.basis.T]))
+            self._updates.append((read(sensors, psi), D := span.unit_penalty(len(rows))))
+            self._unspanned.append(span.unspanned(psi, D))
+        self._by_noise: dict[bytes, list[SensedModel]] = {}
+        if self._models(None)[0].solver(np.ones(len(rows) * self.history, bool)) is None:
             raise InputError(
-                f"These {M} sensors cannot tell {self._N} background modes apart. "
+                f"These {M} sensors cannot tell {knowledge.basis.shape[1]} background modes apart. "
                 "Use more sensors, or fewer and independent modes."
             )
 
-    def estimate(self, readings: ArrayLike, xi: float | str = "loo") -> np.ndarray:
-        """The field for readings ([row,] sensor[, component]), in which NaN leaves a sensor out.
+    def _models(self, noise: NoiseLevel | None) -> list[SensedModel]:
+        """One for each scale. A prior is learnt anew for other noise, and the last few are kept."""
+        fields = [each.name for each in self._quantities]
+        sigma = self._noise if noise is None else arguments.noise_of(noise, self._rows, fields)
+        key, known = sigma.tobytes() * self._prior.learnt, self._knowledge
+        if (models := self._by_noise.get(key)) is None:
+            prior = known.prior(self._prior, sigma)
+            models = [SensedModel(self._rows, known.L_z, *pair, prior) for pair in self._updates]
+            self._by_noise = dict([*self._by_noise.items(), (key, models)][-3:])
+        return models
 
-        `xi` is a number, or the rule "loo" or "likelihood", which chooses for each row.
-        """
-        rows, lead = self._rows(readings)
-        fit = fit_rows(self._models, rows, xi, self._xi_grid, with_misfits=False)
-        return self._fields(fit, slice(None)).reshape(*lead, *self._field_shape)
+    def _fits(
+        self, windows: np.ndarray, xi: float | str, noise: NoiseLevel | None
+    ) -> Iterator[tuple[np.ndarray, Fit | None, np.ndarray]]:
+        """Rows with their fit and coefficients. Those that have no fit come last, with NaN."""
+        left = np.ones(len(windows), bool)
+        for fit in fit_rows(self._models(noise), windows, xi, self._xi_grid):
+            left[fit.rows] = False
+            yield fit.rows, fit, fit.coefficients()
+        if left.any():
+            yield np.flatnonzero(left), None, np.full((len(self._bases[0]), left.sum()), np.nan)
 
-    def explain(self, readings: ArrayLike, xi: float | str = "loo") -> Estimate:
-        """Like `estimate`, with the field's two parts, the ξ used and the leave-one-out misfits."""
-        rows, lead = self._rows(readings)
-        fit = fit_rows(self._models, rows, xi, self._xi_grid, with_misfits=True)
-        background, update = (
-            self._fields(fit, part).reshape(*lead, *self._field_shape)
-            for part in (slice(-self._N, None), slice(-self._N))
+    def _probe(self, model: int) -> Probe:
+        outside = 0.0 if self._outside is None else self._outside
+        probe = Probe(self._bases[model].T, self._unspanned[model], outside)
+        return probe.with_parameters(len(self.parameter_names))
+
+    def _windows(self, readings: ArrayLike | Steps) -> tuple[np.ndarray, tuple[int, ...]]:
+        """Each row's readings and then those of its history, and the shape before the sensors."""
+        now, lead = self._by_row(readings.now if isinstance(readings, Steps) else readings)
+        windows = np.full((len(now), self.history, len(self._rows)), np.nan, self._type(now))
+        for lag in range(self.history):
+            if lag and isinstance(readings, Steps):
+                windows[:, lag] = self._by_row(readings.past[:, lag - 1])[0]
+            elif lag < len(now):
+                windows[lag:, lag] = now[: len(now) - lag]
+        return windows.reshape(len(now), self.history * len(self._rows)), lead
+
+    def _by_row(self, readings: ArrayLike) -> tuple[np.ndarray, tuple[int, ...]]:
+        labelled = in_order(readings, self.names, quantities.labels(self._quantities), self.reads)
+        values, shape, rows = (
+            arguments.numbers(labelled, "Readings"),
+            self._readings_shape,
+            self._rows,
         )
-        misfits = fit.misfits.reshape(*lead, *self._readings_shape)
-        return Estimate(background + update, background, update, fit.xi.reshape(lead), misfits)
-
-    def suspects(self, readings: ArrayLike) -> list[str]:
-        """The names of sensors that disagree with the rest over these rows, worst first."""
-        found = suspects(self._models, self._rows(readings)[0], self._xi_grid)
-        return [self.names[index] for index in found]
-
-    def _rows(self, readings: ArrayLike) -> tuple[np.ndarray, tuple[int, ...]]:
-        """The readings as (row, sensor, component), and the shape that stood before the sensors."""
-        values, shape = _numbers(self._in_order(readings), "Readings"), self._readings_shape
+        if labelled is not readings and shape[1:] == (1,):
+            values = values[..., None]
+        whole = values.shape[-len(shape) :] == shape
+        if not whole and len(rows) == len(self.names):  # each sensor reads one value
+            shape = shape[:1]
         lead = values.shape[: -len(shape)]
         if values.shape[len(lead) :] != shape or len(lead) > 1:
             raise InputError(
@@ -121,66 +282,20 @@ class Estimator:
                 "like that for each time: transpose them if the sensors are in rows."
             )
         if np.isinf(values).any():
-            raise InputError("A reading is infinite. Use NaN to leave a sensor out.")
-        return values.reshape(-1, shape[0], int(np.prod(shape[1:]))), lead
+            raise InputError("A reading is infinite. Use NaN to leave it out.")
+        values = values.reshape(-1, int(np.prod(shape)))
+        now = (values[:, self.reads.ravel()] if whole else values) / rows.scale
+        if self._prior.learnt and np.iscomplexobj(now) and not np.iscomplexobj(self._bases[0]):
+            raise InputError("The readings are complex, but the snapshots were real.")
+        return now, lead
 
-    def _in_order(self, readings: Any) -> ArrayLike:
-        """A pandas table or series labelled with the sensors' names is matched by name."""
-        labels = getattr(readings, "axes", [[]])[-1]
-        if set(self.names).isdisjoint(labels):
-            return readings
-        for label in labels:
-            if label not in self.names:
-                raise InputError(f"There is no sensor {label!r}. {suggest(str(label), self.names)}")
-        return readings.reindex(self.names, axis=readings.ndim - 1)
+    def _type(self, readings: np.ndarray) -> np.dtype:
+        return np.result_type(readings, self._bases[0])
 
-    def _fields(self, fit: Fit, part: slice) -> np.ndarray:
-        if len(self._bases) == 1:
-            return fit.coefficients[0][:, part] @ self._bases[0][part]
-        dtype = np.result_type(fit.coefficients[0], self._bases[0])
-        fields = np.empty((len(fit.xi), self._bases[0].shape[1]), dtype)
-        for index, (x, basis) in enumerate(zip(fit.coefficients, self._bases, strict=True)):
-            fields[fit.model == index] = x[fit.model == index, part] @ basis[part]
-        return fields
-
-
-def _numbers(given: ArrayLike, what: str) -> np.ndarray:
-    """Real or complex doubles, with NaN for masked values and for None."""
-    try:
-        kind = complex if np.iscomplexobj(given) else float
-        return np.ma.filled(np.ma.asarray(given, kind), np.nan)
-    except (TypeError, ValueError):
-        raise InputError(f"{what} must be an array of numbers.") from None
-
-
-def _geometry(space: ArrayLike | Geometry, modes: np.ndarray) -> Geometry:
-    J = modes.shape[2] if modes.ndim == 3 else 1
-    geometry: Geometry
-    if isinstance(space, Geometry):
-        geometry = space
-    else:
-        nodes = np.asarray(space, float)
-        geometry = Points(nodes.reshape(len(nodes), -1), J)
-    count = len(geometry.nodes)
-    if modes.ndim not in (2, 3) or (modes.shape[1], J) != (count, geometry.components):
-        raise InputError(
-            f"The background has the shape {modes.shape}. Give one row for each mode, with a value "
-            f"for each of the {count} nodes: (mode, node), or (mode, node, component)."
+    def _as_given(self, fields: np.ndarray, lead: tuple[int, ...]) -> np.ndarray:
+        """(row, unknown) in the shape and the units of the user's fields."""
+        fields, scales = (
+            fields.reshape(*lead, *self._field_shape),
+            quantities.scales(self._quantities),
         )
-    if not np.isfinite(modes).all():
-        raise InputError("The background holds NaN or infinite values. Remove those nodes.")
-    return geometry
-
-
-def _locations(sensors: ArrayLike, nodes: np.ndarray) -> np.ndarray:
-    given = np.asarray(sensors)
-    if given.ndim == 1 and given.dtype.kind in "iu" and ((given >= 0) & (given < len(nodes))).all():
-        given = nodes[given]
-    if given.shape[1:] != nodes.shape[1:] or not len(given) or not np.isfinite(given).all():
-        raise InputError(
-            f"Give the sensors as node numbers below {len(nodes)}, or as finite locations shaped "
-            f"(sensor, {nodes.shape[1]})."
-        )
-    if len(np.unique(given, axis=0)) < len(given):
-        raise InputError("Two sensors have the same location. Keep one, with their mean reading.")
-    return given.astype(float)
+        return fields if (scales == 1).all() else fields * scales

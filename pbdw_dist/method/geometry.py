@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from pbdw_dist.errors import InputError
+from pbdw_dist.method.quantities import Quantity, unnamed
 
 
 @runtime_checkable
@@ -27,19 +28,24 @@ class Geometry(Protocol):
     @property
     def gram(self) -> sparse.sparray: ...
 
+    @property
+    def mass(self) -> sparse.sparray:
+        """The product of L²."""
+
+    @property
+    def axes(self) -> tuple[str, ...]: ...
+
+    @property
+    def quantities(self) -> tuple[Quantity, ...]: ...
+
+    def embedded(self, points: np.ndarray) -> np.ndarray:
+        """Points in coordinates whose Euclidean distance is the domain's own."""
+
     def riesz(self, loads: np.ndarray) -> np.ndarray:
         """The representer in X of each column's functional."""
 
     def functionals(self, points: np.ndarray, width: float) -> sparse.sparray:
         """Scalar sensors (point, node)."""
-
-
-def observation(space: Geometry, points: np.ndarray, width: float) -> sparse.csr_array:
-    """The matrix from a field to its readings: one row per location and component."""
-    scalar = space.functionals(points, width)
-    if space.components == 1:
-        return sparse.csr_array(scalar)
-    return sparse.csr_array(sparse.kron(scalar, sparse.eye_array(space.components), format="csr"))
 
 
 def read(sensors: sparse.csr_array, fields: np.ndarray) -> np.ndarray:
@@ -56,6 +62,12 @@ class Points:
         self.components = components
         self.length = float(np.ptp(nodes, axis=0).max())
         self.gram = sparse.eye_array(len(nodes) * components, format="csr") / len(nodes)
+        self.mass = self.gram
+        self.axes = tuple("xyz"[: nodes.shape[1]])
+        self.quantities = unnamed(components, self.axes)
+
+    def embedded(self, points: np.ndarray) -> np.ndarray:
+        return points
 
     @cached_property
     def _tree(self) -> KDTree:
@@ -72,7 +84,7 @@ class Points:
             raise InputError("Sensors on bare points have no width. Leave it out, or pass a Space.")
         count, (distances, nearest) = len(points), self._tree.query(points)
         spacing = self._tree.query(self.nodes[nearest], k=[self.nodes.shape[1] + 1])[0][:, 0]
-        if (distances > spacing).any() or len(set(nearest)) < count:
+        if (distances > spacing).any() or len(set(nearest)) < len(np.unique(points, axis=0)):
             raise InputError(
                 "A sensor lies far from every node, or two share their nearest node. "
                 "Check the units, or give the sensors as node numbers."

@@ -11,11 +11,15 @@ from pbdw_dist.errors import InputError
 
 @dataclass(frozen=True)
 class Kernel:
-    """`function(r, **shape)`, with its default scale and shape parameters, all positive."""
+    """`function(r, **shape)`, with its default scale and shape parameters, all positive.
+
+    A matrix kernel has `for_flows(offsets, **shape)`, which vector fields take in its place.
+    """
 
     function: Callable[..., np.ndarray]
     scale: float = 1.0
     shape: Mapping[str, float] = field(default_factory=dict)
+    for_flows: Callable[..., np.ndarray] | None = None
 
 
 def inverse_multiquadric(r: np.ndarray, power: float) -> np.ndarray:
@@ -43,9 +47,23 @@ def matern(r: np.ndarray, nu: float) -> np.ndarray:
     return np.where(np.isfinite(values), values, 1.0)  # the limit at r = 0
 
 
+def divergence_free(offsets: np.ndarray, nu: float) -> np.ndarray:
+    """(∇∇ᵀ − ΔI)φ at scaled offsets (…, d), as (…, d, d), scaled to be I at 0.
+
+    φ is Matérn's function of the order ν + 1, so that the columns are as smooth as `matern(ν)`.
+    """
+    if nu <= 1:
+        raise InputError("divfree takes nu above 1.", "sweep.update")
+    d, r = offsets.shape[-1], np.linalg.norm(offsets, axis=-1)[..., None, None]
+    turning = offsets[..., :, None] * offsets[..., None, :] - r**2 * np.eye(d)
+    rougher = matern(r * np.sqrt(nu / (nu - 1)), nu - 1)
+    return matern(r, nu) * np.eye(d) + nu / (nu - 1) / (d - 1) * rougher * turning
+
+
 KERNELS: Mapping[str, Kernel] = {
     "imq": Kernel(inverse_multiquadric, 1.0, {"power": 2.0}),
     "csrbf": Kernel(wendland, 2.0),
     "matern": Kernel(matern, 2.0, {"nu": 2.5}),
     "gaussian": Kernel(gaussian, 3.0),
+    "divfree": Kernel(matern, 2.0, {"nu": 2.5}, divergence_free),
 }

@@ -1,18 +1,20 @@
 """Synthetic noise at snr = 1. The `snr` of a study multiplies it, so it is noise over signal.
 
-A level is the σ of each reading, (sensor, component, truth). For complex readings its real and
+A level is the σ of each reading, (reading, field). For complex readings its real and
 imaginary parts are the σ of theirs. A new model is one entry of NOISE_MODELS.
 """
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
+from pbdw_dist.method.reading_rows import ReadingRows
 from pbdw_dist.method.streams import Stream, uniform
 
-# From clean training and validation readings and each sensor's own σ, to the two levels.
-NoiseModel = Callable[[np.ndarray, np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
+# From the sensors' rows and their clean readings, the level of other rows with theirs.
+NoiseModel = Callable[[ReadingRows, np.ndarray, ReadingRows, np.ndarray], np.ndarray]
 
 
 def _split(sigma: np.ndarray, readings: np.ndarray) -> np.ndarray:
@@ -21,23 +23,27 @@ def _split(sigma: np.ndarray, readings: np.ndarray) -> np.ndarray:
     return np.broadcast_to(even, readings.shape)
 
 
-def _paper(y: np.ndarray, held: np.ndarray, sigma: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    level = y.real.std(axis=0) + 1j * y.imag.std(axis=0) if np.iscomplexobj(y) else y.std(axis=0)
-    return np.broadcast_to(level, y.shape), np.broadcast_to(level, held.shape)
+def _paper(rows: ReadingRows, y: np.ndarray, of: ReadingRows, theirs: np.ndarray) -> np.ndarray:
+    level = np.zeros_like(theirs)
+    for component in np.unique(rows.component):
+        some = y[rows.component == component]
+        spread = some.real.std(0) + 1j * some.imag.std(0) if np.iscomplexobj(y) else some.std(0)
+        level[of.component == component] = spread
+    return level
 
 
-def _absolute(y: np.ndarray, held: np.ndarray, sigma: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    return _split(np.ones(()), y), _split(np.ones(()), held)
+def _absolute(rows: ReadingRows, y: np.ndarray, of: ReadingRows, theirs: np.ndarray) -> np.ndarray:
+    return _split(1 / of.scale[:, None], theirs)
 
 
 def _proportional(
-    y: np.ndarray, held: np.ndarray, sigma: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    return _split(np.abs(y), y), _split(np.abs(held), held)
+    rows: ReadingRows, y: np.ndarray, of: ReadingRows, theirs: np.ndarray
+) -> np.ndarray:
+    return _split(np.abs(theirs), theirs)
 
 
-def _sensor(y: np.ndarray, held: np.ndarray, sigma: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    return _split(sigma[:, None, None], y), _split(np.median(sigma), held)
+def _sensor(rows: ReadingRows, y: np.ndarray, of: ReadingRows, theirs: np.ndarray) -> np.ndarray:
+    return _split(of.sigma[:, None] if of is rows else np.median(rows.sigma), theirs)
 
 
 NOISE_MODELS: Mapping[str, NoiseModel] = {
@@ -48,27 +54,50 @@ NOISE_MODELS: Mapping[str, NoiseModel] = {
 }
 
 
+@dataclass(frozen=True)
+class Noise:
+    """A model, times `sigma`: one factor, or one for each field. With `dof` it is Student's t."""
+
+    model: str = "absolute"
+    sigma: tuple[float, ...] = (1.0,)
+    dof: float | None = None
+
+    def level(
+        self, rows: ReadingRows, y: np.ndarray, spare: tuple[ReadingRows, np.ndarray] | None = None
+    ) -> np.ndarray:
+        """That of the sensors with their clean readings, or that of `spare` ones beside them."""
+        of, theirs = spare or (rows, y)
+        factor = np.array(self.sigma)[of.field % len(self.sigma), None]
+        return factor * NOISE_MODELS[self.model](rows, y, of, theirs)
+
+    def typical(self, rows: ReadingRows, y: np.ndarray) -> np.ndarray:
+        """Each reading's σ, as a root mean square over the fields that y has."""
+        return np.sqrt(np.mean(np.abs(self.level(rows, y)) ** 2, axis=1))
+
+
 def draw(
     level: np.ndarray,
     stream: Stream,
-    truths: np.ndarray,
+    fields: np.ndarray,
     seeds: np.ndarray,
-    ranks: np.ndarray,
+    slots: np.ndarray,
     dof: float | None = None,
 ) -> np.ndarray:
-    """Noise (truth, seed, reading): Gaussian, or Student's t with `dof` and the same variance.
+    """Noise (field, seed, reading): Gaussian, or Student's t with `dof` and the same variance.
 
-    `truths` are numbers that identify the true fields, and `ranks` the sensors' places in their
-    layout. With the seed they fix a draw, so a grid point has the same noise in every study.
+    `fields` are numbers that identify the true fields. A reading's slot is its sensor's place in
+    the layout, times the space's components, plus its own. With the seed they fix a draw, so a grid
+    point has the same noise in every study.
     """
     parts = 2 if np.iscomplexobj(level) else 1
-    per_sensor = level.shape[1] * parts
-    slots = (ranks[:, None] * per_sensor + np.arange(per_sensor)).ravel()
-    counters = truths[:, None, None], seeds[:, None], slots
+    counters = (
+        fields[:, None, None],
+        seeds[:, None],
+        (slots[:, None] * parts + range(parts)).ravel(),
+    )
     if dof is None:
         unit = special.ndtri(uniform(stream, *counters))
     else:  # Bailey's polar method
         radius = np.sqrt((dof - 2) * np.expm1(-2 / dof * np.log(uniform(stream, *counters, 0))))
         unit = radius * np.cos(2 * np.pi * uniform(stream, *counters, 1))
-    by_truth = np.ascontiguousarray(level.reshape(-1, len(truths)).T)
-    return (unit * by_truth.view(float)[:, None]).view(level.dtype)
+    return (unit * np.ascontiguousarray(level.T).view(float)[:, None]).view(level.dtype)

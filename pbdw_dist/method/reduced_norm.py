@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from pbdw_dist.method.orthonormal import factor, norms, real_times
+from pbdw_dist.method.solver import squares
 
 
 @dataclass(frozen=True)
@@ -20,8 +21,13 @@ class ReducedNorm:
     beyond: np.ndarray
     norms: np.ndarray
 
+    def errors(self, x: np.ndarray, truths: np.ndarray) -> np.ndarray:
+        """The relative errors of coefficients (…, coefficient, case), for each case's truth."""
+        inside = squares(self.truths[:, truths] - self.R @ x).sum(axis=-2)
+        return np.sqrt(inside + self.beyond[truths]) / self.norms[truths]
+
     def leading(self, rank: int, N: int) -> "ReducedNorm":
-        """The frame for only the first `rank` columns of ψ."""
+        """The same for only the first `rank` columns of ψ."""
         Q, corner = np.linalg.qr(self.R[rank:, -N:])
         tail = self.truths[rank:]
         inside = Q.conj().T @ tail
@@ -49,7 +55,7 @@ def reduced_norm(
     inside = linalg.solve_triangular(C, (product @ Q).conj().T @ rest[:, N:], trans="C")
     beyond = rest[:, N:] - Q @ linalg.solve_triangular(C, inside)
     return ReducedNorm(
-        R=np.block([[top, along[:, :N]], [np.zeros((N, rank)), C @ R]]),
+        R=np.block([[top, along[:, :N]], [np.zeros((len(R), rank)), C @ R]]),
         truths=np.vstack([along[:, N:], inside]),
         beyond=norms(beyond, product) ** 2,
         norms=norms(truths, product),

@@ -1,6 +1,6 @@
 """Ways to choose ξ. A rule takes the ξ at which its score is least."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -51,3 +51,16 @@ def at_edge(scores: np.ndarray, xi: np.ndarray) -> np.ndarray:
         return (chosen == end) & falling
 
     return (falls_to(0, 1) & (xi[0] > 0)) | falls_to(len(xi) - 1, len(xi) - 2)
+
+
+def at_best_scale(
+    tried: Sequence[Mapping[str, np.ndarray]],
+) -> tuple[np.ndarray, Mapping[str, np.ndarray]]:
+    """Of the same arrays at each scale: the scale that leave-one-out picks, and the values there.
+
+    It picks for each estimate and ξ, whatever rule then picks ξ.
+    """
+    if len(tried) == 1:
+        return np.broadcast_to(0, next(iter(tried[0].values())).shape), tried[0]
+    chosen = least(np.array([values["loo_score"] for values in tried]), 0)[0]
+    return chosen, {name: np.choose(chosen, [each[name] for each in tried]) for name in tried[0]}

@@ -1,99 +1,85 @@
-"""The regularised PBDW estimator for every ξ from one SVD.
+"""The one interface from readings to coefficients, which every prior offers.
 
-Minimise ξ‖η‖² + ‖L_z z + L_η η − y‖²/m over m readings. With Q₂ spanning the complement of
-range(L_z) and Q₂ᴴ L_η = U S Vᴴ, the solution is η = V diag(s/(s² + ξm)) Uᴴ Q₂ᴴ y, and z fits what
-remains. That covers ξ = 0, and never squares the condition number of L_η.
+The sweep, the Fields view and `Estimator` know no other. Readings y are (reading, case), and the
+case is the last axis of every result. Coefficients are those of [ψ, background], and then any
+parameters.
 """
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
-from scipy import linalg
+from scipy import special
 
-EPS = np.finfo(float).eps
-LARGEST_XI = 1e100  # far past where the update vanishes, and far short of overflow
+# Verdicts on a row of readings. Any other is the number of the one sensor that is at fault.
+ORDINARY, UNUSUAL = -1, -2
 
 
 @dataclass(frozen=True)
-class Solver:
-    """The coefficients [ψ; ζ] of an estimate are `synthesis @ (gains(ξ) * (analysis @ y))`.
+class Probe:
+    """Values whose variance is wanted, as `basis` (value, coefficient) times the coefficients.
 
-    `W` = Q₂U is (reading, m − N), and `s` is padded with zeros to match. `weights` scale the
-    readings before all else, and `count` is the m of the product ξm.
+    `unspanned` is the kernel's variance there that ψ does not span, or None if the update is no
+    kernel's process. `outside` is the variance of what snapshots have outside the background.
     """
 
-    analysis: np.ndarray
-    synthesis: np.ndarray
-    W: np.ndarray
-    s: np.ndarray
-    weights: np.ndarray
-    count: int
+    basis: np.ndarray
+    unspanned: np.ndarray | None
+    outside: np.ndarray | float = 0.0
+
+    def with_parameters(self, count: int) -> "Probe":
+        """These values, and then the parameters, which are the last coefficients."""
+        if not count:
+            return self
+        basis = np.pad(self.basis, (0, count))
+        basis[-count:, -count:] = np.eye(count)
+        unspanned = None if self.unspanned is None else np.pad(self.unspanned, (0, count))
+        return Probe(basis, unspanned, np.pad(self.outside, (0, count)))
+
+
+class Solver(Protocol):
+    """One prior and one update space, for one set of readings."""
 
     @property
-    def depends_on_xi(self) -> bool:
-        return bool(self.s.any())
-
-    def gains(self, xi: np.ndarray) -> np.ndarray:
-        """(ξ, direction): the filter on the update's directions, then 1 on the background's."""
-        s = self.s[self.s > 0]
-        gains = np.ones((len(xi), len(self.analysis)))
-        gains[:, : len(s)] = s / (s**2 + self.count * xi[:, None])
-        return gains
+    def depends_on_xi(self) -> bool: ...
 
     def coefficients(self, y: np.ndarray, xi: np.ndarray) -> np.ndarray:
-        """For readings (reading, case), at one ξ or at one for each case."""
-        return self.synthesis @ (self.gains(xi).T * (self.analysis @ y))
+        """(ξ, coefficient, case)."""
 
-    def contrasts(self) -> np.ndarray:
-        """The map from readings to the part of them that no background explains."""
-        return self.W.conj().T * self.weights
+    def scores(self, y: np.ndarray, xi: np.ndarray, rule: str) -> np.ndarray:
+        """(ξ, case): what "loo" or "likelihood" minimises, or NaN if it has nothing to go on."""
 
-    def precisions(self, xi: np.ndarray) -> np.ndarray:
-        """1/(s² + ξm), as (ξ, m − N). Where that is infinite, the limit up to a factor."""
-        ridge = self.count * xi
-        if not self.s.all():
-            ridge = np.where(ridge > 0, ridge, 1e-12 * self.s[self.s > 0].min(initial=1.0) ** 2)
-        return 1 / (self.s**2 + ridge[:, None])
+    def misfits(self, y: np.ndarray, xi: float) -> np.ndarray:
+        """Each reading less what the others predict for it, or NaN if they cannot."""
 
+    def variance(self, y: np.ndarray, xi: float, probe: Probe) -> np.ndarray:
+        """(value, case): the expected squared error, or NaN if there is no telling."""
 
-def factorise(
-    L_z: np.ndarray,
-    L_eta: np.ndarray,
-    D: np.ndarray,
-    weights: np.ndarray,
-    count: int | None = None,
-) -> Solver | None:
-    """The solver for updates ψ D η with the penalty ‖η‖², or None if the readings do not fix z."""
-    m, N = L_z.shape
-    if m < N:
-        return None
-    Q, R = linalg.qr(weights[:, None] * L_z, check_finite=False)
-    Q1, Q2, R = Q[:, :N], Q[:, N:], R[:N]
-    spread = np.linalg.svd(R, compute_uv=False)
-    if spread[-1] <= m * EPS * spread[0]:
-        return None
-    L = weights[:, None] * (L_eta @ D)
-    U, s, Vh = _svd(Q2.conj().T @ L)
-    s = s[s > m * EPS * np.abs(L).max(initial=0)]
-    V = Vh[: len(s)].conj().T
-    W = Q2 @ U
-    inverse = linalg.solve_triangular(R, np.eye(N))
-    synthesis = np.block(
-        [[D @ V, np.zeros((len(D), N))], [-inverse @ (Q1.conj().T @ L) @ V, inverse]]
-    )
-    analysis = np.hstack([W[:, : len(s)], Q1]).conj().T * weights
-    return Solver(analysis, synthesis, W, np.pad(s, (0, m - N - len(s))), weights, count or m)
+    def verdicts(self, y: np.ndarray) -> np.ndarray:
+        """For each case, ORDINARY, UNUSUAL or a faulty sensor."""
 
 
-def _svd(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """An SVD whose U is square. The fast driver fails to converge on rare matrices."""
-    full = matrix.shape[0] > matrix.shape[1]
-    try:
-        return linalg.svd(matrix, full_matrices=full, check_finite=False)
-    except linalg.LinAlgError:
-        return linalg.svd(matrix, full_matrices=full, lapack_driver="gesvd")
+def squares(values: np.ndarray) -> np.ndarray:
+    """|values|², without the square root that `abs` takes of complex numbers."""
+    return values.real**2 + values.imag**2 if np.iscomplexobj(values) else values**2
 
 
-def reading_weights(sigma: np.ndarray, components: int) -> np.ndarray:
-    """1/σ for each reading, relative to the median so that ξ keeps its meaning."""
-    return np.repeat(np.median(sigma) / sigma, components)
+def adjoint(matrices: np.ndarray) -> np.ndarray:
+    return matrices.conj().swapaxes(-1, -2)
+
+
+def by_sensor(sensor: np.ndarray) -> list[np.ndarray]:
+    """The rows of each sensor, as one (sensor, row) array for each number of rows."""
+    order = np.argsort(sensor, kind="stable")
+    sizes = np.bincount(sensor)[sensor[order]]
+    return [order[sizes == size].reshape(-1, size) for size in np.unique(sizes)]
+
+
+def interval(values: np.ndarray) -> float:
+    """How many standard deviations hold 90% of a Gaussian error in values of this type."""
+    return float(np.sqrt(np.log(10)) if np.iscomplexobj(values) else special.ndtri(0.95))
+
+
+def triangle(matrices: np.ndarray) -> np.ndarray:
+    """The R of each matrix's QR factorisation."""
+    return np.asarray(np.linalg.qr(matrices, mode="r"))

@@ -19,6 +19,9 @@ class Stream(IntEnum):
     VALIDATION_LAYOUT = 4
     QR_LAYOUT = 5
     SKETCH = 6
+    CENTRES = 7
+    FOLDS = 8
+    PROBE = 9
 
 
 def uniform(stream: Stream, *counters: ArrayLike) -> np.ndarray:

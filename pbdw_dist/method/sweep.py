@@ -1,4 +1,4 @@
-"""The fast path: every SNR, seed, ξ and truth for one solver, without building a field.
+"""The fast path: every SNR, seed, ξ and truth for the flat prior, without building a field.
 
 An estimate is linear in its readings, and the SNR only scales a draw. So each squared misfit is
 ‖clean + snr × noisy‖², a quadratic in the SNR, and further levels cost almost nothing.
@@ -11,80 +11,86 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
+from pbdw_dist.method.flat import FlatSolver
 from pbdw_dist.method.reduced_norm import ReducedNorm
-from pbdw_dist.method.scores import dispensable, leave_one_out, likelihood_weights
-from pbdw_dist.method.solver import Solver
 
 
 @dataclass(frozen=True)
-class Readings:
+class NoisyReadings:
     """`clean` is (truth, reading), and `noise` is (truth, seed, reading) at snr = 1."""
 
     clean: np.ndarray
     noise: np.ndarray
 
-    def times(self, matrix: np.ndarray) -> "Readings":
+    def times(self, matrix: np.ndarray) -> "NoisyReadings":
         """The matrix applied to each vector of readings."""
         T, S, m = self.noise.shape
         noise = self.noise.reshape(T * S, m) @ matrix.T
-        return Readings(self.clean @ matrix.T, noise.reshape(T, S, len(matrix)))
+        return NoisyReadings(self.clean @ matrix.T, noise.reshape(T, S, len(matrix)))
+
+    def at(self, snr: float) -> np.ndarray:
+        """(reading, case), where the cases run through the truths for each seed."""
+        y = self.clean[:, None] + snr * self.noise
+        return y.transpose(2, 1, 0).reshape(y.shape[2], len(y) * y.shape[1])
 
 
-class Sweep:
+class LinearSweep:
     """One solver on a batch of readings. Only `error` ever sees the true fields."""
 
-    def __init__(self, solver: Solver, readings: Readings, snr: np.ndarray, xi: np.ndarray) -> None:
+    def __init__(
+        self, solver: FlatSolver, readings: NoisyReadings, snr: np.ndarray, xi: np.ndarray
+    ) -> None:
         self._solver, self._readings, self._snr, self._xi = solver, readings, snr, xi
         self._gains = solver.gains(xi)
         self._analysed = readings.times(solver.analysis)
         self._shape = len(snr), readings.noise.shape[1], len(xi), len(readings.clean)
 
-    def error(self, frame: ReducedNorm) -> np.ndarray:
-        """The relative error in the frame's norm."""
+    def error(self, norm: ReducedNorm) -> np.ndarray:
+        """The relative error in this norm."""
         # A triangular operator halves the work of the product that dominates a sweep.
-        Q, R = linalg.qr(frame.R @ self._solver.synthesis, mode="economic", check_finite=False)
-        truths = Q.conj().T @ frame.truths
-        beyond = frame.beyond + np.linalg.norm(frame.truths - Q @ truths, axis=0) ** 2
+        Q, R = linalg.qr(norm.R @ self._solver.synthesis, mode="economic", check_finite=False)
+        truths = Q.conj().T @ norm.truths
+        beyond = norm.beyond + np.linalg.norm(norm.truths - Q @ truths, axis=0) ** 2
         clean, noise = self._analysed.clean, self._analysed.noise
         multiply = linalg.get_blas_funcs("trmm", (R, noise))
         R = np.asfortranarray(R)
 
-        def misfit(gains: np.ndarray) -> Readings:
+        def misfit(gains: np.ndarray) -> NoisyReadings:
             columns = _scaled(noise, gains).reshape(-1, len(gains)).T
             noisy = multiply(1.0, R, columns, overwrite_b=True).T.reshape(noise.shape)
-            return Readings((clean * gains) @ R.T - truths.T, noisy)
+            return NoisyReadings((clean * gains) @ R.T - truths.T, noisy)
 
-        return np.sqrt(self._squares(map(misfit, self._gains)) + beyond) / frame.norms
+        return np.sqrt(self._squares(map(misfit, self._gains)) + beyond) / norm.norms
 
-    def holdout(self, basis: np.ndarray, held: Readings, components: int) -> np.ndarray:
-        """The MSE on further sensors, whose readings of [ψ, ζ] are `basis`."""
+    def holdout(self, basis: np.ndarray, held: NoisyReadings, sensors: int) -> np.ndarray:
+        """The MSE on this many further sensors, whose readings of [ψ, ζ] are `basis`."""
         if not len(basis):
             return np.full(self._shape, np.nan)
         operator = basis @ self._solver.synthesis
 
-        def misfit(gains: np.ndarray) -> Readings:
+        def misfit(gains: np.ndarray) -> NoisyReadings:
             predicted = self._analysed.times(operator * gains)
-            return Readings(predicted.clean - held.clean, predicted.noise - held.noise)
+            return NoisyReadings(predicted.clean - held.clean, predicted.noise - held.noise)
 
-        return self._squares(map(misfit, self._gains)) / (len(basis) // components)
+        return self._squares(map(misfit, self._gains)) / sensors
 
-    def loo(self, components: int) -> np.ndarray:
+    def loo(self) -> np.ndarray:
         """The mean squared misfit of a sensor that is left out."""
-        count = dispensable(self._solver, components).sum()
+        count = self._solver.spared_sensors
         if not count:
             return np.full(self._shape, np.nan)
         contrasts = self._readings.times(self._solver.contrasts())
-        maps = leave_one_out(self._solver, self._xi, components)
+        maps = self._solver.leave_one_out(self._xi)
         return self._squares(map(contrasts.times, maps)) / count
 
     def likelihood(self) -> np.ndarray:
         if not len(self._solver.s):
             return np.full(self._shape, np.nan)
         c = self._readings.times(self._solver.contrasts())
-        roots = np.sqrt(likelihood_weights(self._solver, self._xi))
-        return self._squares(Readings(c.clean * w, _scaled(c.noise, w)) for w in roots)
+        roots = np.sqrt(self._solver.likelihood_weights(self._xi))
+        return self._squares(NoisyReadings(c.clean * w, _scaled(c.noise, w)) for w in roots)
 
-    def _squares(self, misfits: Iterable[Readings]) -> np.ndarray:
+    def _squares(self, misfits: Iterable[NoisyReadings]) -> np.ndarray:
         """‖clean + snr × noise‖² for the misfit at each ξ."""
         _, S, X, T = self._shape
         constant, linear, square = np.empty((X, T)), np.empty((S, X, T)), np.empty((S, X, T))

@@ -1,49 +1,71 @@
-"""Kinds of update space U_M: how each is written, and the functions that span it."""
+"""Kinds of update space U_M, and the functions that span each."""
 
-import math
-import re
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from pbdw_dist.errors import InputError, suggest
-from pbdw_dist.method.geometry import Geometry, observation
-from pbdw_dist.method.kernels import KERNELS, Kernel
+from pbdw_dist.errors import InputError
+from pbdw_dist.method.geometry import Geometry
+from pbdw_dist.method.kernels import Kernel
+from pbdw_dist.method.reading_rows import ReadingRows
 
 # What `scale=auto` tries, as multiples of the kernel's default scale, which comes first.
 AUTO_SCALES = (1.0, 0.5, 2.0)
 
 
 @dataclass(frozen=True)
-class NoUpdate:
-    """Least squares on the background alone."""
+class Prior:
+    """What else is known of the background, and how many rows of a log an estimate uses."""
+
+    name: str = "flat"
+    history: int = 1
+
+    @property
+    def learnt(self) -> bool:
+        return self.name in ("gaussian", "mixture")
+
+
+@dataclass(frozen=True, kw_only=True)
+class _WithPrior:
+    prior: Prior = Prior()
+
+    def _spelled(self, name: str, *options: str) -> str:
+        options += (f"prior={self.prior.name}",) * (self.prior.name != "flat")
+        options += (f"history={self.prior.history}",) * (self.prior.history > 1)
+        return f"{name}({','.join(options)})" if options else name
+
+
+@dataclass(frozen=True)
+class NoUpdate(_WithPrior):
+    """The background alone."""
 
     def __str__(self) -> str:
-        return "none"
+        return self._spelled("none")
 
-    def functions(self, space: Geometry, points: np.ndarray, width: float) -> np.ndarray:
+    def functions(self, space: Geometry, rows: ReadingRows, width: float) -> np.ndarray:
         return np.empty((space.gram.shape[0], 0))
 
 
 @dataclass(frozen=True)
-class RieszUpdate:
+class RieszUpdate(_WithPrior):
     """Riesz representers of Gaussians: of the sensors themselves if `width` is None."""
 
     width: float | None = None
 
     def __str__(self) -> str:
-        return "variational" if self.width is None else f"riesz(width={self.width!r})"
+        if self.width is None:
+            return self._spelled("variational")
+        return self._spelled("riesz", f"width={self.width!r}")
 
-    def functions(self, space: Geometry, points: np.ndarray, width: float) -> np.ndarray:
-        loads = observation(space, points, width if self.width is None else self.width)
+    def functions(self, space: Geometry, rows: ReadingRows, width: float) -> np.ndarray:
+        loads = rows.matrix(space, width if self.width is None else self.width)
         return space.riesz(loads.T.toarray())
 
 
 @dataclass(frozen=True)
-class KernelUpdate:
-    """A radial kernel at each sensor, for each component."""
+class KernelUpdate(_WithPrior):
+    """A radial kernel for each reading, at its sensor and in its component."""
 
     name: str
     kernel: Kernel
@@ -53,12 +75,11 @@ class KernelUpdate:
     native: bool
 
     def __str__(self) -> str:
-        shape = "".join(f"{key}={value!r}," for key, value in self.shape)
-        scale = "auto" if self.auto else repr(self.scale)
-        return f"{self.name}({shape}scale={scale},norm={'native' if self.native else 'h1'})"
+        shape = (f"{key}={value!r}" for key, value in self.shape)
+        scale, norm = "auto" if self.auto else repr(self.scale), "native" if self.native else "h1"
+        return self._spelled(self.name, *shape, f"scale={scale}", f"norm={norm}")
 
-    def matrix(self, points: np.ndarray, centres: np.ndarray, length: float) -> np.ndarray:
-        r = cdist(points, centres) * (self.scale / length)
+    def radial(self, r: np.ndarray) -> np.ndarray:
         values = np.asarray(self.kernel.function(r, **dict(self.shape)))
         if values.shape != r.shape or np.iscomplexobj(values) or not np.isfinite(values).all():
             raise InputError(
@@ -68,8 +89,44 @@ class KernelUpdate:
             )
         return values
 
-    def functions(self, space: Geometry, points: np.ndarray, width: float) -> np.ndarray:
-        return np.kron(self.matrix(space.nodes, points, space.length), np.eye(space.components))
+    def values(self, space: Geometry, points: np.ndarray, rows: ReadingRows) -> np.ndarray:
+        """The rows' functions at the points, as (point, component, row)."""
+        used, own = np.unique(rows.sensor, return_inverse=True)
+        points, centres = space.embedded(points), space.embedded(rows.points[used])
+        values = np.zeros((len(points), space.components, len(rows)))
+        radial = self.radial(cdist(points, centres) * (self.scale / space.length))
+        values[:, rows.component, np.arange(len(rows))] = radial[:, own]
+        if self.kernel.for_flows:
+            offsets = (points[:, None] - centres) * (self.scale / space.length)
+            flows, matrices = (
+                flow_components(space),
+                self.kernel.for_flows(offsets, **dict(self.shape)),
+            )
+            for flow in flows:
+                for row, axis in np.argwhere(rows.component[:, None] == flow):
+                    values[:, flow, row] = matrices[:, own[row], :, axis]
+        return values
+
+    def functions(self, space: Geometry, rows: ReadingRows, width: float) -> np.ndarray:
+        return self.values(space, space.nodes, rows).reshape(-1, len(rows))
+
+
+def flow_components(space: Geometry) -> list[np.ndarray]:
+    """For each vector field, its components along the domain's axes."""
+    flows, start, axes = [], 0, space.axes
+    for each in space.quantities:
+        if set(axes) <= set(each.components):
+            flows.append(start + np.array([each.components.index(axis) for axis in axes]))
+        elif each.size == len(axes):
+            flows.append(start + np.arange(len(axes)))
+        start += each.size
+    if not flows or len(axes) < 2 or not set(axes) <= set("xyz"):
+        raise InputError(
+            "divfree needs a vector field with a component along each axis of a Cartesian domain "
+            "in 2D or 3D. Use a kernel such as 'matern'.",
+            "sweep.update",
+        )
+    return flows
 
 
 Update = NoUpdate | RieszUpdate | KernelUpdate
@@ -82,56 +139,11 @@ def alternatives(update: Update) -> list[Update]:
     return [update]
 
 
-def label_of(text: str) -> str:
-    return "".join(text.lower().split())
+def is_variational(update: Update) -> bool:
+    return isinstance(update, RieszUpdate) and update.width is None
 
 
-def parse_update(text: str, kernels: Mapping[str, Kernel] = KERNELS) -> Update:
-    """Read `name` or `name(key=value, …)`. Spellings of one update give the same `str()`."""
-    match = re.fullmatch(r"([a-z_]\w*)(?:\((.*)\))?", label_of(text))
-    pairs = [part.split("=") for part in ((match and match[2]) or "").split(",") if part]
-    if not match or any(len(pair) != 2 for pair in pairs) or len(dict(pairs)) < len(pairs):
-        raise InputError(f"Cannot read the update {text!r}. Write it like 'imq(scale=2,power=1)'.")
-    name, given = match[1], dict(pairs)
-    if name in ("none", "variational"):
-        _only(given, [], name)
-        return NoUpdate() if name == "none" else RieszUpdate()
-    if name == "riesz":
-        _only(given, ["width"], name)
-        if not given:
-            raise InputError("The update 'riesz' needs a width, as in 'riesz(width=0.05)'.")
-        return RieszUpdate(_positive(given, "width", name))
-    if name not in kernels:
-        known = ["variational", "riesz", *kernels, "none"]
-        raise InputError(f"There is no update {name!r}. {suggest(name, known)}")
-    return _kernel_update(name, kernels[name], given)
-
-
-def _kernel_update(name: str, kernel: Kernel, given: dict[str, str]) -> KernelUpdate:
-    _only(given, ["scale", "norm", *kernel.shape], name)
-    norm = given.pop("norm", "h1")
-    if norm not in ("h1", "native"):
-        raise InputError(f"The norm of {name!r} is 'h1' or 'native', not {norm!r}.")
-    auto = given.get("scale") == "auto"
-    if auto:
-        del given["scale"]
-    values = {"scale": kernel.scale, **kernel.shape} | {k: _positive(given, k, name) for k in given}
-    scale = values.pop("scale")
-    return KernelUpdate(name, kernel, tuple(values.items()), scale, auto, norm == "native")
-
-
-def _only(given: Mapping[str, str], known: list[str], name: str) -> None:
-    for key in given:
-        if key not in known:
-            fix = suggest(key, known) if known else "It takes none."
-            raise InputError(f"The update {name!r} has no parameter {key!r}. {fix}")
-
-
-def _positive(given: Mapping[str, str], key: str, name: str) -> float:
-    try:
-        value = float(given[key])
-    except ValueError:
-        value = math.nan
-    if not 0 < value < math.inf:
-        raise InputError(f"The {key} of {name!r} must be a positive number, not {given[key]!r}.")
-    return value
+def has_intervals(update: Update) -> bool:
+    """Whether estimates have error bars: the flat prior's do where it is a Gaussian process."""
+    native = isinstance(update, KernelUpdate) and update.native
+    return update.prior.learnt or (native and update.prior.name == "flat")

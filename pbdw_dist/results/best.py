@@ -9,12 +9,13 @@ import numpy as np
 
 from pbdw_dist.errors import InputError, suggest
 from pbdw_dist.method.rules import RULES
-from pbdw_dist.method.updates import label_of
+from pbdw_dist.method.update_labels import label_of
 from pbdw_dist.store.chunks import read_summary
 from pbdw_dist.store.stored import StoredStudy
-from pbdw_dist.study.variables import SET, STATS, coordinates
+from pbdw_dist.study.axes import GRID
+from pbdw_dist.study.variables import STATS, coordinates
 
-AXES = (*SET, "M", "snr", "rule")
+AXES = (*GRID, "snr", "rule")
 
 
 @dataclass(frozen=True)

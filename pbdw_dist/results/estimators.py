@@ -1,74 +1,112 @@
 """A stored study's sensors and estimator, rebuilt from the store alone."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from pbdw_dist.compute.sites import SensorList
 from pbdw_dist.errors import InputError
-from pbdw_dist.method.estimator import XI_GRID, Estimator
+from pbdw_dist.method import arguments
+from pbdw_dist.method.estimator import Estimator
+from pbdw_dist.method.fitting import XI_GRID
+from pbdw_dist.method.kernels import KERNELS, Kernel
+from pbdw_dist.method.reading_rows import ReadingRows
+from pbdw_dist.method.setup import Setup
+from pbdw_dist.method.update_labels import parse_update
 from pbdw_dist.results.best import configuration
+from pbdw_dist.store import learnt
 from pbdw_dist.store.stored import StoredStudy
+from pbdw_dist.study.axes import GRID, SET
 from pbdw_dist.usercode import shipping
 
 
 @dataclass(frozen=True)
 class GridPoint:
+    """A configuration. `snr` is the noise level that a learnt prior expects."""
+
     update: str
     N: int
     width: float
     layout: str
     M: int
+    snr: float = 0.0
 
     @property
     def kernel(self) -> str:
         return self.update.partition("(")[0]
 
+    def at(self, axes: tuple[str, ...]) -> dict[str, Any]:
+        return {axis: getattr(self, axis) for axis in axes}
+
     def __str__(self) -> str:
-        return ",".join(f"{axis}={value}" for axis, value in asdict(self).items())
+        return ",".join(f"{axis}={value}" for axis, value in self.at(GRID).items())
 
 
 def chosen_point(stored: StoredStudy, at: Mapping[str, Any]) -> GridPoint:
     """The configuration that `pbdw best` names, among those that match `at`."""
     best = configuration(stored, at)
-    return GridPoint(best.update, best.N, best.width, best.layout, best.M)
+    return GridPoint(**{axis: getattr(best, axis) for axis in (*GRID, "snr")})
 
 
 def sensors_at(stored: StoredStudy, point: GridPoint) -> SensorList:
-    labels = {"update": point.update, "N": point.N, "width": point.width, "layout": point.layout}
     placed = stored.dataset.get("sensors")
-    if placed is None or np.isnan(points := placed.sel(labels).values[: point.M]).any():
+    if placed is None or np.isnan(points := placed.sel(point.at(SET)).values[: point.M]).any():
         raise InputError("These sensors are not placed yet. They appear as the study runs.")
-    return stored.sites.describe(point.layout, points)
+    return stored.sites.describe(stored.space, point.layout, points)
 
 
 def names_after(stored: StoredStudy, point: GridPoint) -> list[str]:
     """The layout's further sensors, which may well be installed and logged too."""
-    if point.layout == "file":
-        return stored.sites.lists["file"].names[point.M :].tolist()
-    return sensors_at(stored, replace(point, M=stored.study.sweep.M[-1])).names[point.M :].tolist()
+    names = sensors_at(stored, replace(point, M=stored.study.sweep.M[-1])).names.tolist()
+    if installed := stored.sites.installed(point.layout):
+        names += installed.names[len(names) :].tolist()
+    return names[point.M :]
 
 
 def estimator_at(stored: StoredStudy, point: GridPoint) -> Estimator:
-    """It chooses among the study's values of ξ, if the study swept any.
+    """For real readings, whose noise is the sensors' own `sigma` if they have one.
 
-    If the update is a user's own kernel, this runs that kernel's code.
+    It chooses among the study's values of ξ, if the study swept any. If the update is a user's own
+    kernel, this runs that kernel's code.
     """
-    own: dict[str, Any] = {}
-    if code := stored.study.kernels.get(point.kernel):
-        own[point.kernel] = shipping.load(code)
-    sensors, space, xi = sensors_at(stored, point), stored.space, stored.study.sweep.xi
-    modes = stored.dataset["background"][: point.N].values
-    return Estimator(
-        modes if space.components > 1 else modes[..., 0],
+    setup = setup_at(stored, point)
+    if sensors_at(stored, point).sigma.size:
+        setup = replace(setup, noise=setup.rows.sigma)
+    return Estimator.of(setup)
+
+
+def setup_at(stored: StoredStudy, point: GridPoint) -> Setup:
+    """Exactly as the study's sweep had it."""
+    study, kernels = stored.study, dict(KERNELS)
+    if code := study.kernels.get(point.kernel):
+        function: Any = shipping.load(code)
+        kernels[point.kernel] = Kernel(function)
+    update, sensors, space = (
+        parse_update(point.update, kernels),
+        sensors_at(stored, point),
+        stored.space,
+    )
+    rows = ReadingRows.at(space, sensors.points, sensors.reads, sensors.sigma)
+    modes = np.ascontiguousarray(
+        arguments.columns(stored.dataset["background"][: point.N].values, space)
+    )
+    knowledge, noise = learnt.knowledge(stored, update.prior, modes), None
+    if update.prior.learnt:
+        snapshots = knowledge.sensed(rows.matrix(space, point.width)).snapshots
+        noise = point.snr * stored.plan.settings.noise.typical(rows, snapshots)
+    found = learnt.overview(stored)
+    return Setup(
+        knowledge,
         space,
-        sensors.points,
-        point.update,
+        rows,
+        update,
+        has_components=space.components > 1,
         width=point.width,
-        kernels=own,
-        sigma=sensors.sigma,
-        names=sensors.names.tolist(),
-        xi_grid=xi if len(xi) > 1 else XI_GRID,
+        names=tuple(sensors.names.tolist()),
+        xi_grid=np.array(study.sweep.xi if len(study.sweep.xi) > 1 else XI_GRID),
+        noise=noise,
+        parameter_names=tuple(study.parameter_names) * update.prior.learnt,
+        limits=found.limits if found else None,
     )

@@ -1,33 +1,38 @@
 """The fields behind any one estimate of a study: the same readings, noise and ξ, built in full."""
 
 import threading
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pbdw_dist.compute.block import truth_numbers
+from pbdw_dist.compute.synthetic import Truths, noisy_readings
 from pbdw_dist.errors import InputError
+from pbdw_dist.method import arguments
+from pbdw_dist.method.arguments import Steps
 from pbdw_dist.method.estimator import Estimator
-from pbdw_dist.method.geometry import observation
-from pbdw_dist.method.noise import NOISE_MODELS, draw
-from pbdw_dist.method.streams import Stream
-from pbdw_dist.results.estimators import GridPoint, estimator_at, sensors_at
+from pbdw_dist.method.setup import Setup
+from pbdw_dist.results.estimators import GridPoint, setup_at
+from pbdw_dist.store.learnt import earlier_fields
 from pbdw_dist.store.stored import StoredStudy
+from pbdw_dist.study.axes import GRID
 
-_recent: dict[tuple[str, GridPoint], Estimator] = {}
+_recent: dict[tuple[str, GridPoint], tuple[Setup, Estimator]] = {}
 _lock = threading.Lock()
 
 
 @dataclass(frozen=True)
 class Fields:
-    """Each field is (node, component)."""
+    """Each field is (node, component). `parameters` have a value and a standard deviation."""
 
     truth: np.ndarray
     estimate: np.ndarray
     background: np.ndarray
     update: np.ndarray
+    std: np.ndarray
     sensors: np.ndarray
     xi: float
+    unusual: bool
+    parameters: dict[str, tuple[float, float]]
 
 
 def fields_at(
@@ -44,26 +49,59 @@ def fields_at(
     xi: float | str,
 ) -> Fields:
     """`xi` is a value, or one of the study's rules."""
-    point = GridPoint(update, N, width, layout, M)
+    point = GridPoint(update, N, width, layout, M, snr)
     if point.kernel in stored.study.kernels:
         raise InputError(
             f"Drawing fields for {point.kernel!r} would run its author's code, which viewing a "
             "study never does. Use `pbdw estimate` or pbdw_dist.load_estimator."
         )
-    sensors, estimator = sensors_at(stored, point), _estimator(stored, point)
-    field, noise = stored.dataset["truth_field"][truth].values, stored.study.noise
-    rows = observation(stored.space, sensors.points, width)
-    clean = (rows @ field.ravel()).reshape(M, -1, 1)
-    level = noise.sigma * NOISE_MODELS[noise.model](clean, clean[:0], sensors.sigma)[0]
-    number = truth_numbers(stored.study)[[truth]]
-    unit = draw(level, Stream.NOISE, number, np.array([seed]), np.arange(M), noise.dof)
-    readings = (clean + snr * unit.reshape(clean.shape))[..., 0]
+    setup, estimator = _estimator(stored, point)
     if isinstance(xi, str):
-        xi = _chosen(stored, asdict(point) | {"snr": snr, "seed": seed, "rule": xi, "truth": truth})
-    estimate = estimator.explain(readings if field.shape[1] > 1 else readings[:, 0], xi)
-    parts = (estimate.field, estimate.background, estimate.update)
-    whole, background, correction = (part.reshape(field.shape) for part in parts)
-    return Fields(field, whole, background, correction, sensors.points, xi)
+        xi = _chosen(stored, point.at((*GRID, "snr")) | {"seed": seed, "rule": xi, "truth": truth})
+    field, found = (
+        stored.dataset["truth_field"][truth].values,
+        estimator.explain(_readings(stored, setup, snr, seed, truth), xi),
+    )
+    parts = found.field, found.background, found.update, found.std
+    whole, background, correction, std = (part.reshape(field.shape) for part in parts)
+    values = zip(found.parameters[0].tolist(), found.parameters_std[0].tolist(), strict=True)
+    parameters = dict(zip(estimator.parameter_names, values, strict=True))
+    return Fields(
+        field,
+        whole,
+        background,
+        correction,
+        std,
+        estimator.sensors,
+        xi,
+        bool(found.unusual[0]),
+        parameters,
+    )
+
+
+def _readings(stored: StoredStudy, setup: Setup, snr: float, seed: int, truth: int) -> Steps:
+    """One row, with its history."""
+    plan, space, rows, history = stored.plan, setup.space, setup.rows, setup.update.prior.history
+    truths, count = plan.truths(history), plan.truth_count
+    window = truths.windows[truth][truths.windows[truth] >= 0]
+    fields = arguments.columns(
+        stored.dataset["truth_field"][np.minimum(window, count - 1)].values, space
+    )
+    if (window >= count).any():
+        fields[:, window >= count] = earlier_fields(stored, history)[
+            :, window[window >= count] - count
+        ]
+    own = Truths(truths.numbers[window], np.arange(len(window))[None], truths.parameters[[truth]])
+    clean = rows.matrix(space, setup.width) @ fields
+    y = noisy_readings(
+        plan.settings.noise, rows, space.components, clean, own, np.array([seed])
+    ).at(snr)
+    steps = np.full((1, history, len(rows.points), space.components), np.nan, y.dtype)
+    steps[0, : len(window), rows.sensor, rows.component] = (
+        y.reshape(len(window), -1) * rows.scale
+    ).T
+    steps = steps if setup.has_components else steps[..., 0]
+    return Steps(steps[:, 0], steps[:, 1:])
 
 
 def _chosen(stored: StoredStudy, labels: dict[str, object]) -> float:
@@ -77,12 +115,14 @@ def _chosen(stored: StoredStudy, labels: dict[str, object]) -> float:
     raise InputError("The rule has not chosen a ξ here yet. Pick a value of ξ, or come back later.")
 
 
-def _estimator(stored: StoredStudy, point: GridPoint) -> Estimator:
+def _estimator(stored: StoredStudy, point: GridPoint) -> tuple[Setup, Estimator]:
     """The last few are kept, since rebuilding an update basis takes a moment."""
     with _lock:
-        key = stored.path, point
-        estimator = _recent.pop(key, None) or estimator_at(stored, point)
-        _recent[key] = estimator
+        learnt = stored.plan.updates[point.update].prior.learnt
+        key = stored.path, (point if learnt else replace(point, snr=0.0))
+        if (pair := _recent.pop(key, None)) is None:
+            pair = (setup := setup_at(stored, point)), Estimator.of(setup)
+        _recent[key] = pair
         if len(_recent) > 4:
             del _recent[next(iter(_recent))]
-        return estimator
+        return pair

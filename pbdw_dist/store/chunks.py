@@ -1,7 +1,7 @@
 """Reading and writing results a whole chunk at a time, with one writer for each chunk.
 
-A chunk is raw little-endian doubles and their checksum. Handling those bytes directly costs a tenth
-of a call through zarr, and tells a missing or damaged chunk from one that is full of NaN.
+A chunk is raw little-endian doubles and their checksum. Handling those bytes directly spares zarr's
+fixed cost for each small chunk, and tells a missing or damaged chunk from one that is full of NaN.
 """
 
 import math
@@ -9,16 +9,22 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from pbdw_dist.compute.block import Values
+from pbdw_dist.compute.observed import Values
 from pbdw_dist.errors import DamagedError
 from pbdw_dist.store.checksums import verified, with_checksum
 from pbdw_dist.store.layout import ArrayLayout
 from pbdw_dist.store.stored import StoredStudy
+from pbdw_dist.study.axes import SET
 from pbdw_dist.study.plan import SetIndex, Tile
-from pbdw_dist.study.variables import BLOCK, SET, SUMMARY, block_variables
+from pbdw_dist.study.variables import (
+    BLOCK,
+    block_variables,
+    summary_variables,
+    summed_shapes,
+)
 
 # A tile's receipt is written after its chunks. It says which blocks are done, and carries the two
-# constants that the runner copies into the summaries.
+# constants that the runner copies into the summaries, and then the blocks' `summed_shapes`.
 RECEIPT = ("done", "beta", "lebesgue")
 
 
@@ -48,18 +54,21 @@ class TileFiles:
         self._shapes = {
             name: layout.chunk(name)[len(SET) :] for name in block_variables(study.plan)
         }
+        summed = dict.fromkeys(RECEIPT, ()) | summed_shapes(study.plan)
+        self._summed = {name: (study.plan.tiling.M, *shape) for name, shape in summed.items()}
 
     def blank(self, tile: Tile) -> Values:
         shapes = {name: self._shapes[name] for name in self._keys(tile)}
-        shapes |= dict.fromkeys(RECEIPT, (self.study.plan.tiling.M,))
+        shapes |= self._summed
         return {name: np.full(shape, np.nan) for name, shape in shapes.items()}
 
     def read(self, tile: Tile) -> Values | None:
         """None unless the receipt and every chunk are there and sound."""
-        receipt = _read(self.study, self._receipt(tile), (len(RECEIPT), self.study.plan.tiling.M))
-        if receipt is None:
+        ends = np.cumsum([math.prod(shape) for shape in self._summed.values()])
+        if (receipt := _read(self.study, self._receipt(tile), (ends[-1],))) is None:
             return None
-        values = dict(zip(RECEIPT, receipt, strict=True))
+        parts = zip(self._summed.items(), np.split(receipt, ends[:-1]), strict=True)
+        values = {name: part.reshape(shape) for (name, shape), part in parts}
         for name, key in self._keys(tile).items():
             if (chunk := _read(self.study, key, self._shapes[name])) is None:
                 return None
@@ -69,7 +78,11 @@ class TileFiles:
     def write(self, tile: Tile, values: Values) -> None:
         for name, key in self._keys(tile).items():
             _write(self.study, key, values[name])
-        _write(self.study, self._receipt(tile), np.array([values[name] for name in RECEIPT]))
+        _write(
+            self.study,
+            self._receipt(tile),
+            np.concatenate([values[name].ravel() for name in self._summed]),
+        )
 
     def trimmed(self, tile: Tile, values: Values) -> Values:
         """Views without the padding of a last chunk."""
@@ -139,7 +152,7 @@ def read_summary(study: StoredStudy, name: str) -> np.ndarray:
 
 def summaries_are_sound(study: StoredStudy) -> bool:
     try:
-        for name in SUMMARY.keys() - {"sensors"}:
+        for name in set(summary_variables(study.plan)) - {"sensors"}:
             read_summary(study, name)
     except DamagedError:
         return False

@@ -62,6 +62,7 @@ def create_study(files: Files, folder: str, loaded: LoadedStudy) -> None:
         "seconds": 0.0,
         "bytes": 0,
         "notes": [],
+        "remarks": list(loaded.fields.remarks),
         "coordinates": " ".join(truth_labels(plan)),
     }
     files.write(f"{folder}/zarr.json", group_document(attributes))

@@ -7,7 +7,7 @@ from typing import Any
 from pbdw_dist.errors import DamagedError, InputError
 from pbdw_dist.store.files import Files
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _STATES = ("queued", "running", "interrupted", "cancelled", "failed", "done")
 _KINDS: dict[str, Any] = {
     **dict.fromkeys(("id", "name", "title", "family", "cache"), str),

@@ -12,9 +12,17 @@ import numpy as np
 
 from pbdw_dist.store.files import Files
 from pbdw_dist.store.header import group_document
+from pbdw_dist.study.axes import SET
 from pbdw_dist.study.model import describe
 from pbdw_dist.study.plan import CHUNK_VALUES, Plan
-from pbdw_dist.study.variables import BLOCK, SET, SUMMARY, block_variables, coordinates
+from pbdw_dist.study.variables import (
+    BLOCK,
+    SUMMARY,
+    UNCERTAINTY,
+    block_variables,
+    coordinates,
+    summary_variables,
+)
 
 Labelled = Mapping[str, tuple[tuple[str, ...], np.ndarray]]
 
@@ -37,7 +45,10 @@ class ArrayLayout:
         labels = {dim: ((dim,), self.coordinates[dim]) for dim in self.coordinates if dim != "axis"}
         del labels["sensor"]
         labels |= {name: (("truth",), values) for name, values in truth_labels(self.plan).items()}
-        empty = [*block_variables(self.plan), *(name for name in SUMMARY if name != "sensors")]
+        empty = [
+            *block_variables(self.plan),
+            *(name for name in summary_variables(self.plan) if name != "sensors"),
+        ]
         self._write(files, folder, labels, empty)
         files.write(f"{folder}/work/zarr.json", group_document({}))
 
@@ -53,7 +64,7 @@ class ArrayLayout:
             _copy_out(files, f"{folder}/{name}", dims, chunks, values, {})
         for name in empty:
             shape = tuple(len(self.coordinates[dim]) for dim in _dims(name))
-            meaning = {"long_name": (BLOCK | SUMMARY)[name].meaning}
+            meaning = {"long_name": (BLOCK | SUMMARY | UNCERTAINTY)[name].meaning}
             _copy_out(files, f"{folder}/{name}", _dims(name), self.chunk(name), shape, meaning)
 
 
@@ -66,7 +77,7 @@ def truth_labels(plan: Plan) -> dict[str, np.ndarray]:
 
 
 def _dims(name: str) -> tuple[str, ...]:
-    return SET + (BLOCK | SUMMARY)[name].dims
+    return SET + (BLOCK | SUMMARY | UNCERTAINTY)[name].dims
 
 
 def _copy_out(

@@ -14,7 +14,7 @@ from pbdw_dist.store.header import header_damage, read_header
 from pbdw_dist.study.identity import REVISION
 from pbdw_dist.study.model import Study
 from pbdw_dist.study.plan import Plan, Tiling
-from pbdw_dist.study.variables import SUMMARY, block_variables
+from pbdw_dist.study.variables import block_variables, summary_variables
 
 if TYPE_CHECKING:
     import xarray
@@ -52,7 +52,9 @@ class StoredStudy:
     @cached_property
     def plan(self) -> Plan:
         try:
-            return Plan(self.study, Tiling(**self.attrs["tiling"]))
+            return Plan(
+                self.study, Tiling(**self.attrs["tiling"]), self.attrs["format_version"] == 1
+            )
         except (TypeError, ArithmeticError):
             raise header_damage(self.id) from None
 
@@ -62,17 +64,16 @@ class StoredStudy:
         from pbdw_dist.store.checked import open_checked
 
         done = self.attrs["state"] == "done"
-        required = [*block_variables(self.plan), *SUMMARY] if done else []
+        required = [*block_variables(self.plan), *summary_variables(self.plan)] if done else []
         return open_checked(self.files.zarr_store(self.folder), required, self.damage)
 
     @cached_property
     def space(self) -> Space:
-        return Space.from_arrays(self._record(SPACE_FILE, dict[str, np.ndarray]))
+        return Space.from_arrays(self.record(SPACE_FILE, dict[str, np.ndarray]))
 
     @cached_property
     def sites(self) -> Sites:
-        region = {str(axis): ends for axis, ends in self.study.sensors.region.items()}
-        return Sites(self._record(SITES_FILE, dict[str, SensorList]), region)
+        return self.study.sites(self.record(SITES_FILE, dict[str, SensorList]))
 
     def check_settings(self) -> None:
         """The id is a hash of the settings, and so their checksum, within one revision."""
@@ -92,7 +93,7 @@ class StoredStudy:
             f"{key} of {self.id} is damaged or missing. `pbdw resume {self.id}` repairs it."
         )
 
-    def _record(self, key: str, kind: type[T]) -> T:
+    def record(self, key: str, kind: type[T]) -> T:
         if (record := unpack(kind, self.files.read(f"{self.folder}/{key}"))) is None:
             raise self.damage(key)
         return record

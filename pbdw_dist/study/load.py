@@ -5,7 +5,7 @@ import os
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +13,12 @@ import tomlkit
 
 from pbdw_dist.compute.sites import SensorList, Sites
 from pbdw_dist.errors import InputError, suggest
+from pbdw_dist.io.remarks import listening
 from pbdw_dist.io.text import read_text
+from pbdw_dist.method.fitting import XI_GRID
 from pbdw_dist.method.kernels import KERNELS
+from pbdw_dist.method.priors.statistics import check_history
+from pbdw_dist.method.quantities import labels
 from pbdw_dist.study import limits
 from pbdw_dist.study.bundled import bundled_studies
 from pbdw_dist.study.checks import check_fit, read_listed
@@ -128,11 +132,16 @@ def _resolve(file: StudyFile, folder: InputFolder, stem: str) -> tuple[Plan, Fie
         taken = {key.lower() for key in given}
         return {key: value for key, value in defaults.items() if key.lower() not in taken} | given
 
-    sensors, lists = _sensors(validate(SensorKeys, table("sensors"), "sensors"), fields, folder)
-    places = [len(each.points) for each in lists.values()]
+    with listening() as heard:
+        sensors, lists = _sensors(validate(SensorKeys, table("sensors"), "sensors"), fields, folder)
+    fields = replace(fields, remarks=(*fields.remarks, *heard))
+    extended = {"file"} if sensors.layout == ["optimal"] else set()
+    places = [len(each.points) for key, each in lists.items() if key not in extended]
     places += [len(fields.space().nodes)] if fields.supplied else []
     Ms = sorted({min([M, *places]) for M in range(10, 101, 10)})
     sweep = validate(SweepKeys, table("sweep", M=Ms), "sweep")
+    if any(map(_needs_xi, sweep.update)):
+        sweep = validate(SweepKeys, table("sweep", M=Ms, xi=list(XI_GRID[1:])), "sweep")
     background = validate(BackgroundKeys, table("background"), "background")
     study = Study(
         name=_name(file.name, stem),
@@ -147,7 +156,12 @@ def _resolve(file: StudyFile, folder: InputFolder, stem: str) -> tuple[Plan, Fie
         kernels=_kernels(file.kernels, folder),
     )
     _check_listed(study, lists)
-    return _planned(study), fields, Sites(lists, dict(sensors.region))
+    return _planned(study), fields, study.sites(lists)
+
+
+def _needs_xi(label: str) -> bool:
+    """Under a learnt prior, the default ξ = 0 would let the update drown the prior."""
+    return bool(re.search(r"prior=(gaussian|mixture)", label)) and not label.startswith("none(")
 
 
 def _source(file: StudyFile, folder: InputFolder) -> FieldSource:
@@ -172,7 +186,13 @@ def _sensors(
     for key in ("file", "candidates"):
         if (text := getattr(given, key)) is not None:
             with about(f"sensors.{key}"):
-                lists[key], changes[key] = read_listed(folder.file(text), fields.space())
+                lists[key], changes[key] = read_listed(
+                    folder.file(text), fields.space(), given.reads or [], key
+                )
+    listed = [each.reads.any(axis=0) for each in lists.values() if each.reads.size]
+    if listed and not given.reads and len(listed[0]) > 1:  # further sensors read what these do
+        named = zip(labels(fields.space().quantities), zip(*listed, strict=True), strict=True)
+        changes["reads"] = [name for name, reads in named if any(reads)]
     if "file" in lists and "layout" not in given.model_fields_set:
         changes["layout"] = ["file"]
     return given.model_copy(update=changes), lists
@@ -211,7 +231,7 @@ def _kernels(targets: Mapping[str, str], folder: InputFolder) -> dict[str, shipp
     kernels = {}
     for name, target in targets.items():
         with about(f"kernels.{name}"):
-            if name.lower() in (*KERNELS, "none", "riesz", "variational"):
+            if name.lower() in {*KERNELS, "none", "riesz", "variational"} - {"divfree"}:
                 raise InputError("That is the name of a built-in update. Choose another.")
             kernels[name.lower()] = folder.code(target)
             if not callable(shipping.load(kernels[name.lower()])):
@@ -230,4 +250,13 @@ def _planned(study: Study) -> Plan:
         for label, update in plan.updates.items():
             if first.setdefault(str(update), label) != label:
                 raise InputError(f"{first[str(update)]!r} and {label!r} are the same. Keep one.")
+        if plan.history > 1 and (ages := study.ages()) is None:
+            raise InputError(
+                "history needs snapshots that are evenly spaced in time. If they are, say "
+                "ordered = true under [problem]."
+            )
+        elif plan.history > 1 and ages is not None:
+            check_history(plan.history, ages)
+    if study.sensors.spacing and "optimal" not in plan.layouts:
+        raise InputError('Only layout = "optimal" keeps a spacing.', "sensors.spacing")
     return plan

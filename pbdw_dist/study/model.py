@@ -1,11 +1,14 @@
 """A resolved study: every default filled in, and every input replaced by its contents' digest."""
 
 import itertools
+from bisect import bisect_right
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from pydantic import ConfigDict, Field
 
+from pbdw_dist.compute.sites import SensorList, Sites
 from pbdw_dist.study.identity import Settings, digest
 from pbdw_dist.study.schema import BackgroundKeys, NoiseKeys, SensorKeys, SweepKeys
 from pbdw_dist.usercode.shipping import UserCode
@@ -81,6 +84,49 @@ class Study(Settings):
     @property
     def training_parameters(self) -> list[Parameters]:
         return _product(self.training)
+
+    @property
+    def parameter_names(self) -> list[str]:
+        """Those that a learnt prior estimates."""
+        if self.problem.kind == "data":
+            return list(self.problem.parameters.get("snapshot", {}))
+        counters = self.problem.timeline.starts if self.problem.timeline else {}
+        return [name for name in self.training if name != "bias" and name not in counters]
+
+    def parameter_values(self, fields: list[Parameters]) -> np.ndarray:
+        """(field, parameter), with NaN where the user's files do not say."""
+        names, rows = self.parameter_names, []
+        for each in fields:
+            if self.problem.kind == "data":
+                ((counter, index),) = each.items()
+                table = self.problem.parameters.get(counter, {})
+                each = {name: values[int(index)] for name, values in table.items()}
+            rows.append([each.get(name, np.nan) for name in names])
+        return np.array(rows, float).reshape(len(fields), len(names))
+
+    def before(self, field: Parameters) -> Parameters | None:
+        """The field one step earlier in the same run, if there is one."""
+        if timeline := self.problem.timeline:
+            for counter in timeline.starts.keys() & field.keys():
+                starts, now = timeline.starts[counter], field[counter]
+                if now - timeline.stride >= starts[bisect_right(starts, now) - 1]:
+                    return {**field, counter: now - timeline.stride}
+        return None
+
+    def ages(self) -> np.ndarray | None:
+        """How many training snapshots precede each in its run. None if they are not in time."""
+        if self.problem.timeline is None:
+            return None
+        ages = [0]
+        for previous, each in itertools.pairwise(self.training_parameters):
+            ages.append(ages[-1] + 1 if self.before(each) == previous else 0)
+        return np.array(ages)
+
+    def sites(self, lists: Mapping[str, SensorList]) -> Sites:
+        """A file's sensors are a layout of their own if it is named, and else "optimal" adds."""
+        sensors = self.sensors
+        extends = "file" in lists and "file" not in sensors.layout
+        return Sites(lists, dict(sensors.region), tuple(sensors.reads or ()), extends)
 
 
 def describe(parameters: Parameters) -> str:

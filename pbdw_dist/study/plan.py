@@ -4,19 +4,26 @@ A block is one sensor set at one M and one part of the seeds. A tile is the run 
 share a chunk of the store, so that tiny blocks do not each pay for a file.
 """
 
+import hashlib
 import itertools
+import json
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from pbdw_dist.compute.observed import BlockSettings
+from pbdw_dist.compute.synthetic import Truths
 from pbdw_dist.errors import counted
 from pbdw_dist.method.kernels import KERNELS, Kernel
+from pbdw_dist.method.noise import Noise
 from pbdw_dist.method.rules import RULES
-from pbdw_dist.method.updates import NoUpdate, Update, alternatives, parse_update
+from pbdw_dist.method.update_labels import parse_update
+from pbdw_dist.method.updates import NoUpdate, Prior, Update, alternatives
+from pbdw_dist.study.axes import AXES, GRID, SET
 from pbdw_dist.study.identity import digest
 from pbdw_dist.study.model import Parameters, Study
 
@@ -25,7 +32,7 @@ BATCH_COLUMNS = 4_096  # seeds × truths in one matrix product, which bounds a w
 TILE_SECONDS = 2.0
 CHAIN_LENGTH = 10
 
-SetIndex = tuple[int, ...]  # along update, N, width, layout
+SetIndex = tuple[int, ...]  # along the axes of SET
 
 
 @dataclass(frozen=True)
@@ -45,7 +52,7 @@ class SetChoice:
     layout: str
 
     def __str__(self) -> str:
-        return f"update={self.update}, N={self.N}, width={self.width:g}, layout={self.layout}"
+        return ", ".join(f"{axis}={value}" for axis, value in asdict(self).items())
 
 
 @dataclass(frozen=True)
@@ -56,10 +63,13 @@ class Tile:
 
 
 class Plan:
-    """Nothing here grows with the size of the grid: sets and tiles are generated one by one."""
+    """Nothing here grows with the size of the grid: sets and tiles are generated one by one.
 
-    def __init__(self, study: Study, tiling: Tiling | None = None) -> None:
-        self.study = study
+    A study that was begun in `format_1` goes on in it, with the variables that it had.
+    """
+
+    def __init__(self, study: Study, tiling: Tiling | None = None, format_1: bool = False) -> None:
+        self.study, self.format_1 = study, format_1
         sweep, sensors = study.sweep, study.sensors
         self.seeds = (
             np.arange(sweep.seeds) if isinstance(sweep.seeds, int) else np.array(sweep.seeds)
@@ -71,8 +81,8 @@ class Plan:
                 [f"random-{i}" for i in range(sensors.trials)] if name == "random" else [name]
             )
         ]
-        self.shape = len(sweep.update), len(sweep.N), len(sweep.width), len(self.layouts)
         self.truth_count = math.prod(map(len, study.truth.values()))
+        self.shape = tuple(len(self.labels(axis)) for axis in SET)
         self.per_seed = len(sweep.snr) * len(sweep.xi) * self.truth_count
         self.tiling = tiling or self._tiling()
         self.parts = math.ceil(len(self.seeds) / self.tiling.seeds)
@@ -80,6 +90,14 @@ class Plan:
         self.set_count = math.prod(self.shape)
         self.blocks = self.set_count * len(sweep.M) * self.parts
         self.estimates = self.set_count * len(sweep.M) * len(self.seeds) * self.per_seed
+
+    def labels(self, axis: str) -> Any:
+        """An axis's values, as the store has them."""
+        expanded = {"layout": self.layouts, "seed": self.seeds, "truth": range(self.truth_count)}
+        if axis in expanded:
+            return expanded[axis]
+        table, key = str(AXES[axis].key).split(".")
+        return getattr(getattr(self.study, table), key)
 
     def summary(self) -> str:
         return (
@@ -102,13 +120,68 @@ class Plan:
             text, {**KERNELS, **dict.fromkeys(self.study.kernels, Kernel(np.asarray))}
         )
 
+    @property
+    def priors(self) -> set[Prior]:
+        return {update.prior for update in self.updates.values()}
+
+    @property
+    def history(self) -> int:
+        return max(prior.history for prior in self.priors)
+
+    @property
+    def needs_statistics(self) -> bool:
+        return "optimal" in self.layouts or any(prior.learnt for prior in self.priors)
+
+    @property
+    def has_all_training(self) -> bool:
+        """The weak greedy alone needs only the snapshots that it picks."""
+        return (
+            self.study.background.method == "pod"
+            or self.needs_statistics
+            or self.priors != {Prior()}
+        )
+
+    @cached_property
+    def settings(self) -> BlockSettings:
+        sweep, noise = self.study.sweep, self.study.noise
+        sigma = [noise.sigma] if isinstance(noise.sigma, float) else [*noise.sigma.values()]
+        if isinstance(noise.sigma, dict) and self.study.problem.fields:
+            sigma = [noise.sigma.get(name, np.nan) for name in self.study.problem.fields]
+        model = Noise(noise.model, tuple(sigma), noise.dof)
+        return BlockSettings(
+            np.array(sweep.snr), np.array(sweep.xi), tuple(sweep.rules), sweep.bounds, model
+        )
+
+    def earlier(self, history: int) -> list[Parameters]:
+        """The fields that are no truths, but precede one within this many rows."""
+        return self._windows(history)[0][self.truth_count :] if history > 1 else []
+
+    def truths(self, history: int) -> Truths:
+        """A field's number in the noise streams follows its parameters, not its place in a list."""
+        fields, windows = self._windows(history)
+        texts = (json.dumps(parameters, sort_keys=True).encode() for parameters in fields)
+        numbers = [int(hashlib.sha256(text).hexdigest()[:15], 16) for text in texts]
+        values = self.study.parameter_values(fields[: self.truth_count])
+        return Truths(np.array(numbers, np.uint64), windows, values)
+
+    def _windows(self, history: int) -> tuple[list[Parameters], np.ndarray]:
+        truths = self.study.truths
+        index = {tuple(each.items()): place for place, each in enumerate(truths)}
+        windows = np.full((len(truths), history), -1)
+        for window, truth in zip(windows, truths, strict=True):
+            field: Parameters | None = truth
+            for lag in range(history):
+                if field is not None:
+                    window[lag] = index.setdefault(tuple(field.items()), len(index))
+                    field = self.study.before(field)
+        return [dict(items) for items in index], windows
+
     @cached_property
     def snapshots(self) -> list[Parameters]:
         """What can be solved ahead. The weak greedy picks its own snapshots as it goes."""
         study = self.study
-        wanted = study.truths + (
-            study.training_parameters if study.background.method == "pod" else []
-        )
+        wanted = study.truths + self.earlier(self.history)
+        wanted += study.training_parameters if self.has_all_training else []
         return list({digest(parameters): parameters for parameters in wanted}.values())
 
     @property
@@ -117,7 +190,7 @@ class Plan:
 
     @property
     def solves(self) -> int:
-        return len(self.snapshots) + self.greedy_steps
+        return len(self.snapshots) + (0 if self.has_all_training else self.greedy_steps)
 
     def chains(self) -> Iterator[list[Parameters]]:
         """Neighbouring parameters to solve in turn. The cut never depends on the workers."""
@@ -133,9 +206,7 @@ class Plan:
         return (Tile(index, run, part) for run in range(self.runs) for part in range(self.parts))
 
     def choice(self, index: SetIndex) -> SetChoice:
-        sweep = self.study.sweep
-        update, N, width, layout = index
-        return SetChoice(sweep.update[update], sweep.N[N], sweep.width[width], self.layouts[layout])
+        return SetChoice(**{axis: self.labels(axis)[i] for axis, i in zip(SET, index, strict=True)})
 
     def chooses_xi(self, update: str) -> bool:
         return len(self.study.sweep.xi) > 1 and not isinstance(self.updates[update], NoUpdate)
@@ -152,9 +223,10 @@ class Plan:
 
     def seconds(self, tile: Tile) -> float:
         """A rough cost, good enough to size tasks and to tell the time left."""
-        scales = len(alternatives(self.updates[self.choice(tile.set).update]))
-        seeds = len(self.seeds_of(tile.part))
-        return scales * sum(self._block_seconds(M, seeds) for M in self.sensor_counts(tile))
+        update, seeds = self.updates[self.choice(tile.set).update], len(self.seeds_of(tile.part))
+        blocks = self.sensor_counts(tile)
+        each = (self._block_seconds(M, seeds) + self._prior_seconds(update, seeds) for M in blocks)
+        return len(alternatives(update)) * sum(each)
 
     @cached_property
     def total_seconds(self) -> float:
@@ -175,7 +247,7 @@ class Plan:
     @cached_property
     def family(self) -> str:
         """Studies of one family give the same block for the same `set_key`, M and part."""
-        sweep = self.study.sweep.identifying("update", "N", "width", "M")
+        sweep = self.study.sweep.identifying(*GRID)
         return digest(self._fields_key, self.study.noise, sweep, self.tiling.seeds)
 
     def set_key(self, index: SetIndex) -> str:
@@ -189,7 +261,29 @@ class Plan:
         needs += [
             sensors.file if choice.layout == "file" or study.noise.model == "sensor" else None
         ]
+        if sensors.reads or study.problem.fields:
+            needs += [sensors.reads, sensors.file]  # whose sigma weighs one field against another
+        if choice.layout == "optimal":
+            extends = "file" not in sensors.layout
+            needs += [sensors.spacing, sensors.file, extends, study.noise, self.middle_snr]
         return digest(self._fields_key, needs)
+
+    @property
+    def middle_snr(self) -> float:
+        """The noise level for which "optimal" places sensors, as one set serves all levels."""
+        return sorted(self.study.sweep.snr)[len(self.study.sweep.snr) // 2]
+
+    def _prior_seconds(self, update: Update, seeds: int) -> float:
+        learning = {"gaussian": 0.1, "mixture": 0.5}.get(
+            update.prior.name, 0
+        ) * update.prior.history
+        each = {"flat": 0, "gaussian": 1e-5}.get(update.prior.name, 1e-4)
+        estimates = (
+            seeds
+            * self.per_seed
+            // (1 if not isinstance(update, NoUpdate) else len(self.study.sweep.xi))
+        )
+        return learning * len(self.study.sweep.snr) + each * estimates
 
     def _block_seconds(self, M: int, seeds: int) -> float:
         sweep = self.study.sweep

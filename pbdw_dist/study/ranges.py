@@ -1,11 +1,14 @@
 """An axis of a study: one value, a list, or `range`, `linspace` or `logspace`."""
 
 import math
-from typing import Any
+from functools import partial
+from typing import Annotated, Any, TypeVar
 
 import numpy as np
+from pydantic import AfterValidator, BeforeValidator
 
 from pbdw_dist.errors import InputError, suggest
+from pbdw_dist.method.update_labels import label_of
 from pbdw_dist.study import limits
 
 FORMS = {
@@ -74,3 +77,32 @@ def _tidy(value: float) -> float:
     """0.3 for 0.30000000000000004, so that a generated value can be selected by typing it."""
     short = float(f"{value:.8g}")
     return short if math.isclose(short, value, rel_tol=1e-14) else value
+
+
+def among(known: Any) -> AfterValidator:
+    def check(word: str) -> str:
+        if label_of(word) not in known:
+            raise InputError(f"{word!r} is not known. {suggest(word, known)}")
+        return label_of(word)
+
+    return AfterValidator(check)
+
+
+def seeds(given: Any) -> Any:
+    """Seeds 0, 1, … n − 1 are kept as their count, however they were written."""
+    if isinstance(given, list | tuple | dict):
+        values = expand(given, whole=True)
+        if not all(type(seed) is int and 0 <= seed < 2**63 for seed in values):
+            raise InputError("Each seed must be a whole number, 0 or more.")
+        return len(values) if values == list(range(len(values))) else distinct(values)
+    if type(given) is not int or given < 1:
+        raise InputError(f"Give a count of 1 or more, or a list of seeds, not {given!r}.")
+    limits.at_most(given, limits.SEEDS, "seeds")
+    return given
+
+
+T = TypeVar("T")
+Axis = Annotated[list[T], BeforeValidator(expand), AfterValidator(distinct)]
+WholeAxis = Annotated[
+    list[T], BeforeValidator(partial(expand, whole=True)), AfterValidator(distinct)
+]

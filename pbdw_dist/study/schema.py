@@ -1,60 +1,29 @@
 """The tables and keys of a study file. Defaults here give way to a problem's own."""
 
-from functools import partial
 from typing import Annotated, Any, TypeVar
 
 from pydantic import (
-    AfterValidator,
     BaseModel,
-    BeforeValidator,
     ConfigDict,
     Field,
+    GetPydanticSchema,
     ValidationError,
     model_validator,
 )
 
-from pbdw_dist.compute.layouts import LAYOUTS
 from pbdw_dist.errors import InputError, suggest
 from pbdw_dist.method.noise import NOISE_MODELS
-from pbdw_dist.method.rules import RULES
-from pbdw_dist.method.solver import LARGEST_XI
-from pbdw_dist.method.updates import label_of
 from pbdw_dist.study import limits
+from pbdw_dist.study.axes import AXES
 from pbdw_dist.study.identity import Settings
-from pbdw_dist.study.ranges import distinct, expand
+from pbdw_dist.study.ranges import Axis, among
+from pbdw_dist.study.ranges import WholeAxis as WholeAxis
 
-T = TypeVar("T")
 Model = TypeVar("Model", bound=BaseModel)
 
 
-def _among(known: Any) -> AfterValidator:
-    def check(word: str) -> str:
-        if label_of(word) not in known:
-            raise InputError(f"{word!r} is not known. {suggest(word, known)}")
-        return label_of(word)
-
-    return AfterValidator(check)
-
-
-def _seeds(given: Any) -> Any:
-    """Seeds 0, 1, … n − 1 are kept as their count, however they were written."""
-    if isinstance(given, list | tuple | dict):
-        values = expand(given, whole=True)
-        if not all(type(seed) is int and 0 <= seed < 2**63 for seed in values):
-            raise InputError("Each seed must be a whole number, 0 or more.")
-        return len(values) if values == list(range(len(values))) else distinct(values)
-    if type(given) is not int or given < 1:
-        raise InputError(f"Give a count of 1 or more, or a list of seeds, not {given!r}.")
-    limits.at_most(given, limits.SEEDS, "seeds")
-    return given
-
-
-Axis = Annotated[list[T], BeforeValidator(expand), AfterValidator(distinct)]
-WholeAxis = Annotated[
-    list[T], BeforeValidator(partial(expand, whole=True)), AfterValidator(distinct)
-]
-NonNegative = Annotated[float, Field(ge=0), AfterValidator(abs)]
-Ascending = AfterValidator(sorted)
+def _parsed_as(axis: str) -> GetPydanticSchema:
+    return GetPydanticSchema(lambda _, handler: handler.generate_schema(AXES[axis].parser))
 
 
 class Keys(Settings):
@@ -82,7 +51,7 @@ class Keys(Settings):
 class BackgroundKeys(Keys):
     always = "method train"
 
-    method: Annotated[str, _among(["pod", "greedy"])] = "pod"
+    method: Annotated[str, among(["pod", "greedy"])] = "pod"
     train: Annotated[int, Field(ge=1, le=limits.TRAINING)] = 100
 
 
@@ -91,35 +60,35 @@ class SensorKeys(Keys):
 
     always = "layout tol trials file candidates region"
 
-    layout: Axis[Annotated[str, _among(LAYOUTS)]] = Field(["sgreedy"])
+    layout: Annotated[list[str], _parsed_as("layout")] = AXES["layout"].default
     tol: Annotated[float, Field(ge=0, le=1)] = 0.3
     trials: Annotated[int, Field(ge=1, le=limits.AXIS_VALUES)] = 35
     file: str | None = None
     candidates: str | None = None
-    region: dict[Annotated[str, _among(["x", "y", "z"])], list[float]] = Field({})
+    region: dict[Annotated[str, among(["x", "y", "z", "lon", "lat"])], list[float]] = Field({})
+    reads: Axis[str] | None = None
+    spacing: Annotated[float, Field(ge=0)] = 0.0
 
 
 class NoiseKeys(Keys):
     always = "model sigma dof"
 
-    model: Annotated[str, _among(NOISE_MODELS)] = "paper"
-    sigma: Annotated[float, Field(gt=0)] = 1.0
+    model: Annotated[str, among(NOISE_MODELS)] = "paper"
+    sigma: Annotated[float, Field(gt=0)] | dict[str, Annotated[float, Field(gt=0)]] = 1.0
     dof: Annotated[float, Field(gt=2)] | None = None
 
 
 class SweepKeys(Keys):
     always = "update N width M snr seeds xi rules bounds"
 
-    update: Axis[Annotated[str, AfterValidator(label_of)]] = Field(["variational", "imq"])
-    N: Annotated[WholeAxis[Annotated[int, Field(ge=1, le=limits.N)]], Ascending] = Field([6])
-    width: Axis[NonNegative] = Field([0.0])
-    M: Annotated[WholeAxis[Annotated[int, Field(ge=1, le=limits.M)]], Ascending] = Field(
-        list(range(10, 101, 10))
-    )
-    snr: Axis[NonNegative] = Field([0.0])
-    seeds: Annotated[int | list[int], BeforeValidator(_seeds)] = 1
-    xi: Annotated[Axis[Annotated[NonNegative, Field(le=LARGEST_XI)]], Ascending] = Field([0.0])
-    rules: Axis[Annotated[str, _among(RULES)]] = Field(["holdout", "best"])
+    update: Annotated[list[str], _parsed_as("update")] = AXES["update"].default
+    N: Annotated[list[int], _parsed_as("N")] = AXES["N"].default
+    width: Annotated[list[float], _parsed_as("width")] = AXES["width"].default
+    M: Annotated[list[int], _parsed_as("M")] = AXES["M"].default
+    snr: Annotated[list[float], _parsed_as("snr")] = AXES["snr"].default
+    seeds: Annotated[int | list[int], _parsed_as("seed")] = AXES["seed"].default
+    xi: Annotated[list[float], _parsed_as("xi")] = AXES["xi"].default
+    rules: Annotated[list[str], _parsed_as("rule")] = AXES["rule"].default
     bounds: bool = False
 
 

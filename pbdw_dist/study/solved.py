@@ -16,8 +16,8 @@ from pbdw_dist.space.space import Space
 from pbdw_dist.study import limits
 from pbdw_dist.study.folder import InputFolder, about
 from pbdw_dist.study.model import ProblemChoice, Study
-from pbdw_dist.study.ranges import expand
-from pbdw_dist.study.schema import TABLES, Axis, BackgroundKeys, Keys, validate
+from pbdw_dist.study.ranges import Axis, expand
+from pbdw_dist.study.schema import TABLES, BackgroundKeys, Keys, validate
 from pbdw_dist.study.source import FieldSource
 from pbdw_dist.usercode import shipping
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from pbdw_dist.method.rules import RULES
 from pbdw_dist.method.updates import alternatives
+from pbdw_dist.study.axes import AXES
 from pbdw_dist.study.plan import Plan
 
-SET = ("update", "N", "width", "layout")
 STATS = ("mean", "q10", "q50", "q90")
 
 
@@ -30,6 +30,7 @@ BLOCK = {
     "likelihood_score": Variable(_ESTIMATE, "falls as the restricted likelihood rises"),
     "scale_chosen": Variable(_ESTIMATE, "kernel scale chosen by leave-one-out"),
     "e_avg": Variable(("M", "snr", "seed", "rule", "norm"), "mean error at the rule's xi"),
+    "e_avg_field": Variable(("M", "snr", "seed", "rule", "field"), "each field's mean L2 error"),
     "xi_chosen": Variable(("M", "snr", "seed", "rule", "truth"), "the rule's xi"),
     "noise_variance": Variable(("M", "snr", "truth"), "noise variance of a validation sensor"),
     "noise_free_error": Variable(("M", "truth", "measure"), "relative error without noise"),
@@ -50,6 +51,12 @@ SUMMARY = {
     "switch": Variable((), "sensors placed when SGreedy's beta passed tol"),
     "sensors": Variable(("sensor", "axis"), "sensor locations, in order"),
 }
+# Also written by the runner, in the studies that have them.
+UNCERTAINTY = {
+    "coverage": Variable(("M", "snr", "rule"), "share of true values inside the 90% interval"),
+    "unusual": Variable(("M", "snr"), "share of estimates flagged as unlike the snapshots"),
+    "parameter_error": Variable(("M", "snr", "rule", "parameter"), "root mean square error"),
+}
 
 
 def block_variables(plan: Plan) -> list[str]:
@@ -59,29 +66,46 @@ def block_variables(plan: Plan) -> list[str]:
     wanted |= {RULES[rule].score for rule in sweep.rules}
     if any(len(alternatives(update)) > 1 for update in plan.updates.values()):
         wanted.add("scale_chosen")
+    if plan.study.problem.fields:
+        wanted.add("e_avg_field")
     for name in ("noise_free", "bias", "mean_square") if sweep.bounds else ():
         wanted |= {f"{name}_error", f"{name}_bound"}
     return [name for name in BLOCK if name in wanted]
 
 
+def summary_variables(plan: Plan) -> list[str]:
+    """Those that this study has."""
+    absent = {"coverage", "unusual"} if plan.format_1 else set()
+    absent |= set() if estimates_parameters(plan) else {"parameter_error"}
+    return [name for name in SUMMARY | UNCERTAINTY if name not in absent]
+
+
+def estimates_parameters(plan: Plan) -> bool:
+    return bool(plan.study.parameter_names) and any(prior.learnt for prior in plan.priors)
+
+
+def summed_shapes(plan: Plan) -> dict[str, tuple[int, ...]]:
+    """What each block sums over its seeds for the summaries, and keeps in its tile's receipt."""
+    snr, rules = len(plan.labels("snr")), len(plan.labels("rule"))
+    shapes: dict[str, tuple[int, ...]] = {}
+    if not plan.format_1:
+        shapes |= {"inside": (snr, rules, 2), "flagged": (snr,)}
+    if estimates_parameters(plan):
+        shapes["parameter_squares"] = (snr, rules, len(plan.study.parameter_names))
+    return shapes
+
+
 def coordinates(plan: Plan) -> dict[str, np.ndarray]:
-    sweep = plan.study.sweep
-    labels = {
-        "update": sweep.update,
-        "N": sweep.N,
-        "width": sweep.width,
-        "layout": plan.layouts,
-        "M": sweep.M,
-        "snr": sweep.snr,
-        "seed": plan.seeds,
-        "xi": sweep.xi,
-        "truth": range(plan.truth_count),
-        "rule": sweep.rules,
+    labels = {axis: plan.labels(axis) for axis in AXES} | {
         "norm": ("l2", "h1"),
         "stat": STATS,
         "measure": ("triple", "h1"),
-        "sensor": range(sweep.M[-1]),
+        "sensor": range(plan.study.sweep.M[-1]),
     }
+    if plan.study.problem.fields:
+        labels["field"] = plan.study.problem.fields
+    if estimates_parameters(plan):
+        labels["parameter"] = plan.study.parameter_names
     return {name: np.array(values) for name, values in labels.items()}
 
 

@@ -5,13 +5,15 @@ from hypothesis import given
 from scipy import linalg
 
 from pbdw_dist.method import bounds, stability
+from pbdw_dist.method.flat import factorise
 from pbdw_dist.method.reduced_norm import reduced_norm
-from pbdw_dist.method.solver import factorise
 
 
 def solver_of(case, weights=None):
     m = len(case.L)
-    return factorise(case.L_z, case.L_eta, np.eye(m), np.ones(m) if weights is None else weights)
+    return factorise(
+        case.L_z, case.L_eta, np.eye(m), np.ones(m) if weights is None else weights, np.arange(m)
+    )
 
 
 @given(cases())

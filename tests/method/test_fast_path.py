@@ -8,22 +8,24 @@ from direct import cases, least_squares, make_case, norm, random, saddle
 from hypothesis import given
 from scipy import sparse
 
+from pbdw_dist.method.flat import factorise
 from pbdw_dist.method.reduced_norm import reduced_norm
-from pbdw_dist.method.solver import factorise
-from pbdw_dist.method.sweep import Readings, Sweep
+from pbdw_dist.method.sweep import LinearSweep, NoisyReadings
 
 SNR, XI = np.array([0, 0.05, 2.0]), np.array([0, 1e-6, 1e-2, 10.0])
 
 
-def solver_of(case, rank=None, weights=None):
+def solver_of(case, rank=None, weights=None, components=1):
     L_eta = case.L_eta[:, :rank]
     weights = np.ones(len(L_eta)) if weights is None else weights
-    return factorise(case.L_z, L_eta, np.eye(L_eta.shape[1]), weights)
+    return factorise(
+        case.L_z, L_eta, np.eye(L_eta.shape[1]), weights, np.arange(len(L_eta)) // components
+    )
 
 
 def readings_of(case, sensors, truths, seeds=2):
     shape = truths.shape[1], seeds, len(sensors)
-    return Readings((sensors @ truths).T, random(case.rng, shape, np.iscomplexobj(truths)))
+    return NoisyReadings((sensors @ truths).T, random(case.rng, shape, np.iscomplexobj(truths)))
 
 
 def each_estimate(readings):
@@ -37,12 +39,12 @@ def test_errors_and_mse_equal_the_saddle_system_solved_directly(case):
     truths, spare = case.fields(2), case.rng.normal(size=(6, len(case.G)))
     readings, held = readings_of(case, case.L, truths), readings_of(case, spare, truths)
     other = np.diag(case.rng.uniform(0.1, 1, len(case.G)))
-    sweep = Sweep(solver_of(case), readings, SNR, XI)
+    sweep = LinearSweep(solver_of(case), readings, SNR, XI)
     errors = [
         sweep.error(reduced_norm(case.psi, case.Z, truths, sparse.csr_array(G)))
         for G in (case.G, other)
     ]
-    mse = sweep.holdout(spare @ np.hstack([case.psi, case.Z]), held, components=2)
+    mse = sweep.holdout(spare @ np.hstack([case.psi, case.Z]), held, sensors=3)
     for (index, y, xi), (_, y_held, _) in zip(
         each_estimate(readings), each_estimate(held), strict=True
     ):
@@ -57,7 +59,7 @@ def test_errors_and_mse_equal_the_saddle_system_solved_directly(case):
 @given(cases())
 def test_a_field_in_the_background_is_recovered_exactly_at_every_xi(case):
     truths = case.Z @ random(case.rng, (case.Z.shape[1], 2), np.iscomplexobj(case.Z))
-    sweep = Sweep(solver_of(case), readings_of(case, case.L, truths), np.zeros(1), XI)
+    sweep = LinearSweep(solver_of(case), readings_of(case, case.L, truths), np.zeros(1), XI)
     assert sweep.error(reduced_norm(case.psi, case.Z, truths, case.product)).max() < 1e-11
 
 
@@ -66,7 +68,9 @@ def test_errors_far_below_the_root_of_machine_precision_keep_their_digits():
     outside = case.fields(1)
     truths = case.Z[:, :1] + 1e-11 * outside
     expected = 1e-11 * norm(case.estimate(case.L @ outside, 0.0) - outside, case.G)
-    sweep = Sweep(solver_of(case), readings_of(case, case.L, truths), np.zeros(1), np.zeros(1))
+    sweep = LinearSweep(
+        solver_of(case), readings_of(case, case.L, truths), np.zeros(1), np.zeros(1)
+    )
     error = sweep.error(reduced_norm(case.psi, case.Z, truths, case.product))
     np.testing.assert_allclose(error, expected[0], rtol=1e-3)
 
@@ -88,7 +92,7 @@ def test_loo_equals_a_refit_without_each_sensors_reading(rank, components, is_co
     case = make_case(7, is_complex)
     weights = np.repeat(case.rng.uniform(0.5, 2, 12 // components), components)
     readings = readings_of(case, case.L, case.fields(1), seeds=1)
-    scores = Sweep(solver_of(case, rank, weights), readings, SNR, XI).loo(components)
+    scores = LinearSweep(solver_of(case, rank, weights, components), readings, SNR, XI).loo()
     L_z, L_eta = weights[:, None] * case.L_z, weights[:, None] * case.L_eta[:, :rank]
     for index, y, xi in each_estimate(readings):
         misfits = []
@@ -103,7 +107,7 @@ def test_loo_equals_a_refit_without_each_sensors_reading(rank, components, is_co
 def test_the_likelihood_score_follows_the_restricted_likelihood(is_complex):
     case = make_case(3, is_complex)
     readings = readings_of(case, case.L, case.fields(1), seeds=1)
-    scores = Sweep(solver_of(case), readings, SNR, XI).likelihood()
+    scores = LinearSweep(solver_of(case), readings, SNR, XI).likelihood()
     for index, y, xi in each_estimate(readings):
         covariance = case.L_eta @ case.L_eta.T + xi * 12 * np.eye(12)
         information = case.L_z.conj().T @ np.linalg.solve(covariance, case.L_z)
@@ -118,15 +122,18 @@ def test_the_likelihood_score_follows_the_restricted_likelihood(is_complex):
 def test_with_as_many_readings_as_modes_there_is_an_estimate_but_no_score():
     case = make_case(0, True, m=4, N=4)
     truths = case.fields(1)
-    sweep = Sweep(solver_of(case), readings_of(case, case.L, truths), np.zeros(1), XI)
+    sweep = LinearSweep(solver_of(case), readings_of(case, case.L, truths), np.zeros(1), XI)
     expected = norm(case.Z @ np.linalg.solve(case.L_z, case.L @ truths) - truths, case.G)
     error = sweep.error(reduced_norm(case.psi, case.Z, truths, case.product))
     np.testing.assert_allclose(error, (expected / norm(truths, case.G))[0], rtol=1e-9)
-    assert np.isnan(sweep.loo(1)).all()
+    assert np.isnan(sweep.loo()).all()
     assert np.isnan(sweep.likelihood()).all()
 
 
 def test_readings_that_cannot_tell_two_modes_apart_give_no_solver():
     case = make_case(0, False)
-    assert factorise(case.L_z[:, [0, 1, 1]], case.L_eta, np.eye(12), np.ones(12)) is None
-    assert factorise(case.L_z[:2], case.L_eta[:2], np.eye(12), np.ones(2)) is None
+    assert (
+        factorise(case.L_z[:, [0, 1, 1]], case.L_eta, np.eye(12), np.ones(12), np.arange(12))
+        is None
+    )
+    assert factorise(case.L_z[:2], case.L_eta[:2], np.eye(12), np.ones(2), np.arange(2)) is None

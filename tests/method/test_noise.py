@@ -2,14 +2,17 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from pbdw_dist.method.noise import NOISE_MODELS, draw
+from pbdw_dist.method.geometry import Points
+from pbdw_dist.method.noise import NOISE_MODELS, Noise, draw
+from pbdw_dist.method.reading_rows import ReadingRows
 from pbdw_dist.method.rules import at_edge
 from pbdw_dist.method.streams import Stream, uniform
 
 
 def unit(truths, seeds, ranks, stream=Stream.NOISE, level=1.0, dof=None):
-    levels = np.full((len(ranks), 2, len(truths)), level)
-    return draw(levels, stream, np.array(truths), np.array(seeds), np.array(ranks), dof)
+    levels = np.full((2 * len(ranks), len(truths)), level)
+    slots = (2 * np.array(ranks)[:, None] + [0, 1]).ravel()
+    return draw(levels, stream, np.array(truths), np.array(seeds), slots, dof)
 
 
 def test_the_mixing_function_is_splitmix64():
@@ -40,15 +43,24 @@ def test_heavy_tails_are_students_t_with_unit_variance(dof):
 def test_each_model_gives_its_level():
     y = np.array([[1 + 2j, 10], [3 - 2j, 10], [1 + 2j, 16], [3 - 2j, 16]])[..., None]
     held, sigma, half = np.array([[3 + 4j, 1]])[..., None], np.array([1, 2, 4, 100]), np.sqrt(0.5)
-    levels = {name: model(y, held, sigma) for name, model in NOISE_MODELS.items()}
+    space = Points(np.arange(5.0)[:, None], 2)
+    rows, spare = (
+        ReadingRows.at(space, space.nodes[:4], sigma=sigma),
+        ReadingRows.at(space, space.nodes[4:]),
+    )
+    y, held = y.reshape(8, 1), held.reshape(2, 1)
+    levels = {
+        name: [Noise(name).level(rows, y, of).reshape(-1, 2, 1) for of in (None, (spare, held))]
+        for name in NOISE_MODELS
+    }
     for level in levels["paper"]:
         np.testing.assert_allclose(level[0, :, 0], [1 + 2j, 3])
     np.testing.assert_allclose(levels["absolute"][0], half * (1 + 1j))
-    np.testing.assert_allclose(np.abs(levels["proportional"][0]), np.abs(y))
+    np.testing.assert_allclose(np.abs(levels["proportional"][0]).ravel(), np.abs(y).ravel())
     np.testing.assert_allclose(np.abs(levels["proportional"][1]).ravel(), [5, 1])
     np.testing.assert_allclose(np.abs(levels["sensor"][0])[:, 1, 0], sigma)
     np.testing.assert_allclose(np.abs(levels["sensor"][1]), 3)
-    np.testing.assert_allclose(NOISE_MODELS["absolute"](y.real, held.real, sigma)[0], 1)
+    np.testing.assert_allclose(Noise("absolute").level(rows, y.real), 1)
 
 
 def test_only_a_curve_still_falling_at_the_grids_edge_is_flagged():

@@ -6,7 +6,7 @@ from scipy.spatial.distance import cdist
 
 from pbdw_dist.method.geometry import Points
 from pbdw_dist.method.placement import farthest_first, pivoted_qr, sgreedy
-from pbdw_dist.method.updates import parse_update
+from pbdw_dist.method.update_labels import parse_update
 
 
 def slow_sgreedy(nodes, Z, G, J, length, tol):
@@ -40,6 +40,7 @@ def test_sgreedy_follows_the_papers_algorithm(J, is_complex):
         space,
         space.nodes,
         sparse.eye_array(60 * J),
+        np.ones((60, J), bool),
         width=0,
         count=len(expected) + 4,
         tol=0.6,

@@ -4,7 +4,8 @@ import pytest
 from pbdw_dist import InputError
 from pbdw_dist.method.geometry import Points
 from pbdw_dist.method.kernels import KERNELS
-from pbdw_dist.method.updates import parse_update
+from pbdw_dist.method.reading_rows import ReadingRows
+from pbdw_dist.method.update_labels import parse_update
 
 
 @pytest.mark.parametrize(
@@ -23,14 +24,16 @@ from pbdw_dist.method.updates import parse_update
 )
 def test_a_kernel_takes_its_closed_form_relative_to_the_longest_side(text, at_a_quarter):
     line = Points(np.linspace(100, 108, 5)[:, None], 1)
-    values = parse_update(text).functions(line, line.nodes[:1], 0)[:2, 0]
+    values = parse_update(text).functions(line, ReadingRows.at(line, line.nodes[:1]), 0)[:2, 0]
     np.testing.assert_allclose(values, [1, at_a_quarter], rtol=1e-12)
 
 
 @pytest.mark.parametrize("name", KERNELS)
 def test_every_kernel_is_positive_definite_in_three_dimensions(name):
-    points = np.random.default_rng(0).uniform(size=(30, 3))
-    assert np.linalg.eigvalsh(parse_update(name).matrix(points, points, 1.0))[0] > 0
+    space = Points(np.random.default_rng(0).uniform(size=(30, 3)), 3)
+    matrix = parse_update(name).functions(space, ReadingRows.at(space, space.nodes), 0)
+    np.testing.assert_allclose(matrix, matrix.T, atol=1e-15)
+    assert np.linalg.eigvalsh(matrix)[0] > 0
 
 
 def test_spellings_of_one_update_are_the_same():
@@ -50,7 +53,10 @@ def test_spellings_of_one_update_are_the_same():
         ("imq(2)", "Cannot read"),
         ("imq(norm=l2)", "'h1' or 'native'"),
         ("riesz", "needs a width"),
-        ("variational(norm=native)", "takes none"),
+        ("variational(norm=native)", "no parameter 'norm'"),
+        ("imq(prior=gauss)", "Did you mean 'gaussian'"),
+        ("imq(history=3)", "needs prior=gaussian"),
+        ("none(prior=mixture,history=2.5)", "counts rows"),
     ],
 )
 def test_a_bad_update_says_how_to_write_it(text, message):

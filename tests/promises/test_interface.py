@@ -13,8 +13,9 @@ from pbdw_dist.compute.layouts import LAYOUTS
 from pbdw_dist.method.kernels import KERNELS
 from pbdw_dist.method.noise import NOISE_MODELS
 from pbdw_dist.method.rules import RULES
+from pbdw_dist.method.update_labels import PRIORS
 from pbdw_dist.problems.catalog import BUILT_IN
-from pbdw_dist.study.data import DataKeys, TruthKeys
+from pbdw_dist.study.data_files import DataKeys, TruthKeys
 from pbdw_dist.study.load import load_study
 from pbdw_dist.study.schema import TABLES, StudyFile
 
@@ -23,9 +24,10 @@ SIGNATURES = {
     "open_study": "id_or_path * workspace store",
     "load_estimator": "id_or_path * at workspace store",
     "Estimator": "background space sensors update * width kernels sigma names xi_grid",
-    "Estimator.estimate": "self readings xi",
-    "Estimator.explain": "self readings xi",
-    "Estimator.suspects": "self readings",
+    "Estimator.estimate": "self readings xi * noise",
+    "Estimator.explain": "self readings xi * noise",
+    "Estimator.suspects": "self readings * noise",
+    "Estimator.from_snapshots": "snapshots space sensors update * N noise parameters",
     "Space.from_basis": "basis * components pinned constraint length",
 }
 PLACE, CLUSTER = "--workspace --store", "--workers --scheduler --cluster"
@@ -51,11 +53,11 @@ COMMANDS = {
 KEYS = {
     StudyFile: "name title problem truth background sensors noise sweep kernels",
     TABLES["background"]: "method train",
-    TABLES["sensors"]: "layout tol trials file candidates region",
+    TABLES["sensors"]: "layout tol trials file candidates region reads spacing",
     TABLES["noise"]: "model sigma dof",
     TABLES["sweep"]: "update N width M snr seeds xi rules bounds",
-    DataKeys: "mesh points connectivity snapshots field select",
-    TruthKeys: "snapshots field select",
+    DataKeys: "mesh points connectivity snapshots field select ordered parameters missing",
+    TruthKeys: "snapshots field select parameters",
 }
 PROBLEMS = {
     "helmholtz2d": "cells order mu bias",
@@ -112,8 +114,9 @@ def test_the_study_keys():
 
 def test_the_values_that_keys_take():
     assert set(BUILT_IN) >= set(PROBLEMS)
-    assert set(KERNELS) >= {"imq", "csrbf", "matern", "gaussian"}
-    assert set(LAYOUTS) >= {"sgreedy", "random", "qr", "file"}
+    assert set(KERNELS) >= {"imq", "csrbf", "matern", "gaussian", "divfree"}
+    assert set(PRIORS) >= {"flat", "box", "gaussian", "mixture"}
+    assert set(LAYOUTS) >= {"sgreedy", "random", "qr", "file", "optimal"}
     assert set(RULES) >= {"holdout", "loo", "likelihood", "best"}
     assert set(NOISE_MODELS) >= {"paper", "absolute", "proportional", "sensor"}
 

@@ -6,11 +6,14 @@ import numpy as np
 import pytest
 from small_studies import square
 
-from pbdw_dist.compute.block import Observed, compute_block, truth_numbers
-from pbdw_dist.compute.layouts import LayoutRequest
+from pbdw_dist.compute.block import compute_block
+from pbdw_dist.compute.layouts import LayoutRequest, place
+from pbdw_dist.compute.observed import Observed
 from pbdw_dist.compute.sensor_set import build_sensor_set
 from pbdw_dist.method.background import pod
-from pbdw_dist.method.updates import parse_update
+from pbdw_dist.method.knowledge import Knowledge
+from pbdw_dist.method.update_labels import parse_update
+from pbdw_dist.method.updates import Prior
 from pbdw_dist.study.load import load_study
 from pbdw_dist.study.solved import build_problem
 
@@ -26,9 +29,9 @@ def sensor_set_of(loaded, layout="sgreedy"):
     )
     update = parse_update("imq(norm=native,scale=auto)")
     request = LayoutRequest(
-        space, pod(snapshots, space.gram, 3).modes, update, 0.03, 20, 0.6, 0, loaded.sites
+        layout, space, pod(snapshots, space.gram, 3).modes, update, 0.03, 20, 0.6, 0, loaded.sites
     )
-    return build_sensor_set(layout, request, truths)
+    return build_sensor_set(request, place(request), Knowledge(request.background), truths, 3)
 
 
 @pytest.fixture(scope="module")
@@ -41,10 +44,13 @@ def sensor_set(loaded):
     return sensor_set_of(loaded)
 
 
+def observed(loaded, sensor_set, M):
+    plan = loaded.plan
+    return Observed(plan.settings, Prior(), sensor_set, M, np.arange(3), plan.truths(1))
+
+
 def block(loaded, sensor_set):
-    return compute_block(
-        Observed(loaded.study, sensor_set, 15, np.arange(3), truth_numbers(loaded.study))
-    )
+    return compute_block(observed(loaded, sensor_set, 15))
 
 
 def changed_rules(first, second):
@@ -54,14 +60,14 @@ def changed_rules(first, second):
 
 def test_no_rule_but_best_reads_the_truth(loaded, sensor_set):
     """The true fields change everywhere except in their readings."""
-    variants = [
+    updates = [
         replace(
-            variant,
-            frames=[replace(f, truths=0.5 * f.truths, beyond=f.beyond + 1) for f in variant.frames],
+            update,
+            norms=[replace(f, truths=0.5 * f.truths, beyond=f.beyond + 1) for f in update.norms],
         )
-        for variant in sensor_set.variants
+        for update in sensor_set.updates
     ]
-    first, second = block(loaded, sensor_set), block(loaded, replace(sensor_set, variants=variants))
+    first, second = block(loaded, sensor_set), block(loaded, replace(sensor_set, updates=updates))
     assert changed_rules(first, second) == ["best"]
     np.testing.assert_array_equal(first["scale_chosen"], second["scale_chosen"])
 
@@ -79,11 +85,10 @@ def test_validation_readings_reach_only_the_holdout_rule(loaded, sensor_set):
 def test_confined_sensors_stay_in_their_region_and_never_validate_themselves(layout):
     loaded = load_study(square(sensors={"region": {"x": [0, 0.1]}}))
     sensor_set = sensor_set_of(loaded, layout)
-    assert len(np.unique(sensor_set.points, axis=0)) == 20
-    assert sensor_set.points[:, 0].max() <= 0.1
+    assert len(np.unique(sensor_set.rows.points, axis=0)) == 20
+    assert sensor_set.rows.points[:, 0].max() <= 0.1
     for M in (7, 20):
-        training, validation = Observed(
-            loaded.study, sensor_set, M, np.arange(1), np.arange(3)
-        ).clean
+        seen = observed(loaded, sensor_set, M)
+        training, validation = seen.clean, seen.validation.clean.T
         assert len(validation) == (M + 1) // 2
         assert not np.isin(validation, training).any()

@@ -10,7 +10,6 @@ from scipy import stats
 from small_studies import square
 
 from pbdw_dist import InputError
-from pbdw_dist.compute.block import truth_numbers
 from pbdw_dist.method.noise import draw
 from pbdw_dist.method.streams import Stream, uniform
 from pbdw_dist.results.fields import fields_at
@@ -72,11 +71,11 @@ def test_each_stored_estimate_is_the_papers(run, shared_workspace, study, M):
         sigma = clean.real.std(0) + (1j * clean.imag.std(0) if np.iscomplexobj(u) else 0)
         noises = [
             draw(
-                np.tile(sigma[:, None], (count, 1, 1)),
+                np.tile(sigma[:, None], (count, 1)),
                 stream,
-                truth_numbers(stored.study)[[truth]],
+                stored.plan.truths(1).numbers[[truth]],
                 data.seed.values,
-                np.arange(count),
+                np.arange(count * J),
             )[0]
             for stream, count in ((Stream.NOISE, M), (Stream.VALIDATION_NOISE, held))
         ]
@@ -227,7 +226,7 @@ def test_sigma_from_the_sensor_file_sets_the_noise_and_weights_the_readings(
         case.L @ u
         + 0.05
         * draw(
-            level, Stream.NOISE, truth_numbers(stored.study)[:1], np.arange(1), np.arange(12)
+            level, Stream.NOISE, stored.plan.truths(1).numbers[:1], np.arange(1), np.arange(12)
         ).ravel()
     )
     eta, z = saddle(w[:, None] * case.L_z, w[:, None] * case.L_eta, w * y, 1e-3)

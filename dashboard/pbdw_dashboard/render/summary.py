@@ -9,6 +9,7 @@ from pbdw_dist.charts.grammar import axes
 from pbdw_dist.charts.grammar.parameters import Query
 from pbdw_dist.results.best import Recommendation
 from pbdw_dist.store.stored import StoredStudy
+from pbdw_dist.study.axes import GRID
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ def _noise(stored: StoredStudy, snr: float) -> str:
 
 
 def query_of(best: Recommendation) -> Query:
-    names = ("update", "N", "width", "layout", "M", "snr")
+    names = (*GRID, "snr")
     return {"xi": [best.rule], **{name: [axes.key(getattr(best, name))] for name in names}}
 
 

@@ -8,10 +8,11 @@ import numpy as np
 
 from pbdw_dist.method.rules import RULES
 from pbdw_dist.store.stored import StoredStudy
+from pbdw_dist.study.axes import AXES
 from pbdw_dist.study.model import Parameters
 
 RANDOM = "random"  # all the random layouts together
-SYMBOLS = {"N": "N", "M": "M", "width": "width", "snr": "SNR", "xi": "ξ", "seed": "draw"}
+SYMBOLS = {name: axis.symbol for name, axis in AXES.items() if axis.symbol}
 SYMBOLS |= {"mu": "μ", "re": "Re"}
 NAMES = {
     "layout": {"sgreedy": "SGreedy", "qr": "pivoted QR", "file": "from file"},

@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 from urllib.parse import parse_qs, urlencode
 
+from pbdw_dist.study.axes import AXES
+
 Query = Mapping[str, Sequence[str]]
 
 
@@ -17,16 +19,7 @@ PARAMETERS = {
     "study": Parameter("Study", "A study's id; repeat it to compare."),
     "view": Parameter("View", "Which page or view."),
     # The axes of a study
-    "update": Parameter("Update space", "The functions that correct the model from the readings."),
-    "N": Parameter("Background size N", "How many modes of the model are kept."),
-    "width": Parameter("Sensor width", "The radius that a sensor averages over; 0 reads a point."),
-    "layout": Parameter("Sensor layout", "How the sensors' places were chosen."),
-    "M": Parameter("Sensors M", "How many sensor locations feed the estimate."),
-    "snr": Parameter("Noise (SNR)", "Noise over signal, as in the paper: 0.05 is 5% noise."),
-    "seed": Parameter("Noise draw", "Which random draw of the noise."),
-    "xi": Parameter("Regularisation ξ", "0 fits the readings exactly; more trusts the model more."),
-    "truth": Parameter("True field", "Which of the known fields is estimated."),
-    "rule": Parameter("Rule for ξ", "How the regularisation ξ is chosen."),
+    **{name: Parameter(axis.label, axis.hint) for name, axis in AXES.items()},
     "norm": Parameter("Norm", "L² measures the field's values; H¹ its gradients too."),
     "measure": Parameter("Norm", "The norm that the noise-free bound is stated in."),
     # How the axes are laid out

@@ -10,6 +10,7 @@ from pbdw_dist.charts.grammar.tables import read, stack, tidy
 from pbdw_dist.charts.grammar.view import Selection, Topic, View
 from pbdw_dist.charts.views.convergence import SENSORS
 from pbdw_dist.charts.views.validation import XI
+from pbdw_dist.study.axes import GRID
 
 UNBOUNDED = "The bounds need at least N readings, and an update in the H¹ norm at a fixed scale."
 
@@ -79,6 +80,6 @@ VIEW = View(
             spectrum,
         ),
     ),
-    axes=("update", "N", "width", "layout", "M", "snr", "truth", "measure"),
+    axes=(*GRID, "snr", "truth", "measure"),
     colors=("update", "N"),
 )

@@ -11,6 +11,7 @@ from pbdw_dist.charts.grammar.tables import pool_random, pooled, read, tidy
 from pbdw_dist.charts.grammar.view import Options, Selection, Topic, View
 from pbdw_dist.method.rules import RULES
 from pbdw_dist.store.stored import StoredStudy
+from pbdw_dist.study.axes import SET
 
 SENSORS = PlotAxis("Sensors M")
 AT_EDGE = "ξ mostly at the edge of its grid: widen the grid"
@@ -75,7 +76,7 @@ VIEW = View(
             chart,
         ),
     ),
-    axes=("update", "N", "width", "layout", "snr", "rule", "norm"),
+    axes=(*SET, "snr", "rule", "norm"),
     colors=("update", "layout", "N", "width", "snr"),
     facets=("snr", "width", "layout"),
     pools_random=True,

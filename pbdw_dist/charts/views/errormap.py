@@ -11,6 +11,7 @@ from pbdw_dist.charts.grammar.tables import read, tidy, why_empty
 from pbdw_dist.charts.grammar.view import Selection, Topic, View
 from pbdw_dist.charts.views.convergence import error_label
 from pbdw_dist.method.rules import least
+from pbdw_dist.study.axes import SET
 
 BEST = "best fixed ξ for this M"
 
@@ -81,6 +82,6 @@ VIEW = View(
             chart,
         ),
     ),
-    axes=("update", "N", "width", "layout", "snr", "norm"),
+    axes=(*SET, "snr", "norm"),
     facets=("update", "snr"),
 )

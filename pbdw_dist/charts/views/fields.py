@@ -13,6 +13,7 @@ from pbdw_dist.charts.grammar.view import Options, Selection, Topic, View
 from pbdw_dist.results.fields import Fields, fields_at
 from pbdw_dist.space.raster import Raster
 from pbdw_dist.store.stored import StoredStudy
+from pbdw_dist.study.axes import GRID
 
 TITLES = {
     "truth": "True field",
@@ -160,7 +161,7 @@ VIEW = View(
             chart,
         ),
     ),
-    axes=("update", "N", "width", "layout", "M", "snr", "seed", "truth"),
-    single=("update", "N", "width", "layout", "M", "snr", "seed", "truth"),
+    axes=(*GRID, "snr", "seed", "truth"),
+    single=(*GRID, "snr", "seed", "truth"),
     options=options,
 )

@@ -12,6 +12,7 @@ from pbdw_dist.charts.grammar.lines import panel_points
 from pbdw_dist.charts.grammar.palette import BLUE, ORANGE
 from pbdw_dist.charts.grammar.tables import pooled, read, why_empty
 from pbdw_dist.charts.grammar.view import Selection
+from pbdw_dist.study.axes import SET
 
 FOR_STABILITY = Key("placed by SGreedy for stability", ORANGE, marker="diamond")
 OTHERS = Key("other sensors", BLUE, marker="circle")
@@ -52,7 +53,7 @@ def _distinct(selection: Selection, points: list[dict[str, str]]) -> list[dict[s
 
 def _sensors(selection: Selection, point: Mapping[str, str]) -> pd.DataFrame:
     """One sensor set. The first random layout stands for them all."""
-    keys = {axis: point.get(axis, selection[axis]) for axis in ("update", "N", "width", "layout")}
+    keys = {axis: point.get(axis, selection[axis]) for axis in SET}
     if keys["layout"] == axes.RANDOM:
         keys["layout"] = f"{axes.RANDOM}-0"
     pinned = {axis: replace(selection.controls[axis], chosen=(key,)) for axis, key in keys.items()}

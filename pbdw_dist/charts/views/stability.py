@@ -7,6 +7,7 @@ from pbdw_dist.charts.grammar.tables import pool_random, read, tidy
 from pbdw_dist.charts.grammar.view import Selection, Topic, View
 from pbdw_dist.charts.views import sensor_map
 from pbdw_dist.charts.views.convergence import SENSORS
+from pbdw_dist.study.axes import GRID
 
 BAND = "10–90% of random layouts"
 NEEDS_UPDATE = "This needs at least N readings, and an update other than “none”."
@@ -69,7 +70,7 @@ VIEW = View(
             sensor_map.chart,
         ),
     ),
-    axes=("update", "N", "width", "layout", "M"),
+    axes=GRID,
     colors=("layout", "update", "N", "width"),
     facets=("update",),
     single=("M",),

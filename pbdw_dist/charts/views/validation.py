@@ -10,6 +10,7 @@ from pbdw_dist.charts.grammar.tables import MOST_SEEDS, over_seeds, read, stack,
 from pbdw_dist.charts.grammar.view import Selection, Topic, View
 from pbdw_dist.charts.views.convergence import AT_EDGE, SENSORS
 from pbdw_dist.method.rules import RULES, at_edge, least
+from pbdw_dist.study.axes import GRID
 
 XI = PlotAxis("Regularisation ξ", log=True)
 MEASURED, EXPECTED = "MSE on validation sensors", "true ‖error‖²/|Ω| + σ²"
@@ -141,6 +142,6 @@ VIEW = View(
             regret,
         ),
     ),
-    axes=("update", "N", "width", "layout", "M", "snr", "truth"),
+    axes=(*GRID, "snr", "truth"),
     colors=("update", "snr"),
 )

@@ -4,6 +4,7 @@ from collections import defaultdict
 from contextlib import suppress
 
 from pbdw_dist.errors import PbdwError
+from pbdw_dist.method.updates import has_intervals
 from pbdw_dist.runtime.protocol import ReusableSet
 from pbdw_dist.store.stored import StoredStudy
 from pbdw_dist.store.workspace import study_folder
@@ -18,5 +19,8 @@ def lenders_to(stored: StoredStudy) -> dict[str, list[ReusableSet]]:
             if other.id != stored.id and other.attrs["family"] == stored.attrs["family"]:
                 other.check_settings()
                 for index in other.plan.sets():
+                    update = other.plan.updates[other.plan.choice(index).update]
+                    if other.plan.format_1 and has_intervals(update):
+                        continue  # its blocks have no coverage
                     lenders[other.plan.set_key(index)].append(ReusableSet(other.folder, index))
     return dict(lenders)

@@ -1,24 +1,26 @@
 """The offline stage on a worker: each piece comes from the cache, or is computed into it."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
-from pbdw_dist.compute.layouts import LayoutRequest
+from pbdw_dist.compute.layouts import LayoutRequest, place
 from pbdw_dist.compute.sensor_set import SensorSet, build_sensor_set
 from pbdw_dist.compute.sites import SensorList, Sites
 from pbdw_dist.errors import DamagedError, InputError, PbdwError
 from pbdw_dist.method.background import AffineFamily, Background, pod, weak_greedy
-from pbdw_dist.method.orthonormal import norms
-from pbdw_dist.method.updates import parse_update
+from pbdw_dist.method.priors.statistics import SnapshotStatistics, snapshot_statistics
+from pbdw_dist.method.update_labels import parse_update
 from pbdw_dist.modelling.protocol import Problem
 from pbdw_dist.space.space import Space
+from pbdw_dist.store import learnt
 from pbdw_dist.store.cache import SPACE, Cache, sites_entry, snapshot_entry
 from pbdw_dist.store.checksums import pack
-from pbdw_dist.store.layout import ArrayLayout
-from pbdw_dist.store.stored import SITES_FILE, SPACE_FILE, StoredStudy
+from pbdw_dist.store.header import FORMAT_VERSION
+from pbdw_dist.store.stored import SITES_FILE, StoredStudy
 from pbdw_dist.study.identity import digest
 from pbdw_dist.study.model import Parameters, describe
 from pbdw_dist.study.plan import SetIndex
@@ -57,7 +59,7 @@ class OfflineStage:
         if lists is None:
             raise PbdwError("The copy of the sensor file is damaged. Run the study's file again.")
         self.stored.files.write(f"{self.stored.folder}/{SITES_FILE}", pack(lists))
-        return Sites(lists, dict(sensors.region))
+        return self.study.sites(lists)
 
     def snapshot(
         self, parameters: Parameters, start: np.ndarray | None = None
@@ -80,7 +82,7 @@ class OfflineStage:
 
         def compute() -> Background:
             if study.background.method == "pod":
-                return pod(self._columns(training), self.space.gram, N, study.problem.precision)
+                return pod(self.columns(training), self.space.gram, N, study.problem.precision)
             return weak_greedy(self._affine(training), picked, self.space, N)
 
         entry = f"backgrounds/{digest(study.background.method, study.training, N)}"
@@ -96,36 +98,29 @@ class OfflineStage:
     @cached_property
     def fields(self) -> tuple[np.ndarray, np.ndarray]:
         """The background's modes and the truths, as columns of one type."""
-        modes, truths = self.background().modes, self._columns(self.study.truths)
+        modes, truths = self.background().modes, self.columns(self.study.truths)
         dtype = np.result_type(modes, truths)
         return np.ascontiguousarray(modes, dtype), np.ascontiguousarray(truths, dtype)
 
-    def publish(self, background: Background) -> None:
-        """Give the study what its charts and estimates need once the cache is gone."""
-        space, stored, (modes, truths) = self.space, self.stored, self.fields
-        sizes = np.column_stack([norms(truths, space.mass), norms(truths, space.gram)])
-        if not sizes.all():
-            zero = describe(self.study.truths[int(sizes[:, 0].argmin())])
-            raise InputError(f"The field at {zero} is zero, so it has no relative error.", "truth")
-        sizes[:, 1] = sizes[:, 1] if space.has_gradient else np.nan
-        shape = -1, len(space.nodes), space.components
-        fields = {
-            "nodes": (("node", "axis"), space.nodes),
-            "background": (("mode", "node", "component"), modes.T.reshape(shape)),
-            "truth_field": (("truth", "node", "component"), truths.T.reshape(shape)),
-            "truth_norm": (("truth", "norm"), sizes),
-            "spectrum": (("step",), background.spectrum),
-        }
-        stored.files.write(f"{stored.folder}/{SPACE_FILE}", pack(space.to_arrays()))
-        ArrayLayout(self.plan, space.axes).write_fields(stored.files, stored.folder, fields)
+    def statistics(self) -> SnapshotStatistics:
+        study, training = self.study, self.study.training_parameters
+
+        def compute() -> SnapshotStatistics:
+            snapshots = self.columns(training).astype(self.fields[0].dtype, copy=False)
+            known = study.parameter_values(training), study.ages(), study.problem.precision
+            return snapshot_statistics(snapshots, self.space, study.sweep.N, *known)
+
+        entry = digest(study.training, study.sweep.N, str(self.fields[0].dtype))
+        return self._cache.ensure(f"statistics/{entry}", SnapshotStatistics, compute)
 
     def _sensor_set(self, index: SetIndex) -> SensorSet:
-        choice, count = self.plan.choice(index), self.study.sweep.M[-1]
+        choice, count, plan = self.plan.choice(index), self.study.sweep.M[-1], self.plan
         layout, _, trial = choice.layout.partition("-")
 
         def compute() -> SensorSet:
-            modes, truths = self.fields
+            (modes, fields), noise = self.fields, plan.settings.noise
             request = LayoutRequest(
+                layout=layout,
                 space=self.space,
                 background=np.ascontiguousarray(modes[:, : choice.N]),
                 update=parse_update(choice.update, kernels_of(self.study)),
@@ -134,10 +129,17 @@ class OfflineStage:
                 tol=self.study.sensors.tol,
                 trial=int(trial or 0),
                 sites=self.sites,
+                statistics=learnt.statistics(self.stored) if layout == "optimal" else None,
+                noise=replace(noise, sigma=tuple(plan.middle_snr * each for each in noise.sigma)),
+                spacing=self.study.sensors.spacing,
             )
-            return build_sensor_set(layout, request, truths)
+            if (prior := request.update.prior).history > 1:
+                fields = np.hstack([fields, learnt.earlier_fields(self.stored, prior.history)])
+            knowledge = learnt.knowledge(self.stored, prior, request.background)
+            return build_sensor_set(request, place(request), knowledge, fields, plan.truth_count)
 
-        return self._cache.ensure(f"sets/{self.plan.set_key(index)}-{count}", SensorSet, compute)
+        entry = f"sets/{plan.set_key(index)}-{count}-format{FORMAT_VERSION}"
+        return self._cache.ensure(entry, SensorSet, compute)
 
     def _solve(self, parameters: Parameters, start: np.ndarray | None) -> np.ndarray:
         problem: Any = self.problem
@@ -154,7 +156,7 @@ class OfflineStage:
             )
         return field.ravel().astype(np.result_type(field, float))
 
-    def _columns(self, parameters: list[Parameters]) -> np.ndarray:
+    def columns(self, parameters: list[Parameters]) -> np.ndarray:
         columns = np.empty((self.space.gram.shape[0], len(parameters)), order="F")
         for index, each in enumerate(parameters):
             field, _ = self.snapshot(each)

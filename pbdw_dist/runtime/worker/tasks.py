@@ -4,17 +4,20 @@ import time
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 from distributed import get_worker
 
-from pbdw_dist.compute.block import Observed, Values, compute_block, truth_numbers
+from pbdw_dist.compute.block import compute_block
+from pbdw_dist.compute.observed import Observed, Values
 from pbdw_dist.compute.summary import tally
+from pbdw_dist.compute.synthetic import Truths
 from pbdw_dist.errors import InputError, PbdwError
 from pbdw_dist.runtime.protocol import Failure, Job, ReusableSet, SpaceSummary, TileResult
 from pbdw_dist.runtime.worker.offline import OfflineStage
+from pbdw_dist.runtime.worker.publishing import publish
 from pbdw_dist.runtime.worker.tuning import tune_process
 from pbdw_dist.store.chunks import TileFiles
 from pbdw_dist.store.files import Files, StoreError
@@ -30,7 +33,7 @@ class _Run:
     job: Job
     offline: OfflineStage
     tiles: TileFiles
-    truths: np.ndarray
+    truths: Callable[[int], Truths]  # by history
 
     def check_wanted(self) -> None:
         """The runner removes its marker when it stops, which ends the tasks still under way."""
@@ -63,7 +66,7 @@ def _open(job: Job) -> _Run:
             f"The worker {get_worker().address} cannot see the store {job.store}. {error}"
         ) from None
     stored = StoredStudy(files, job.folder)
-    return _Run(job, OfflineStage(stored), TileFiles(stored), truth_numbers(stored.study))
+    return _Run(job, OfflineStage(stored), TileFiles(stored), cache(stored.plan.truths))
 
 
 def _await_marker(files: Files, job: Job) -> None:
@@ -116,7 +119,7 @@ def background(run: _Run) -> int:
         solves.append(solved)
         _step(run, solved)
 
-    run.offline.publish(run.offline.background(stepped))
+    publish(run.offline, run.offline.background(stepped))
     return sum(solves)
 
 
@@ -132,7 +135,7 @@ def place(run: _Run, index: SetIndex) -> Values | Failure:
         sensor_set = run.offline.sensor_set(index)
     except Exception as error:
         return _failure(error, f"The sensor set {run.offline.plan.choice(index)}")
-    return {"sensors": sensor_set.points, "switch": np.array(sensor_set.switch)}
+    return {"sensors": sensor_set.rows.points, "switch": np.array(sensor_set.switch)}
 
 
 def sweep(run: _Run, work: list[tuple[Tile, list[ReusableSet]]]) -> list[TileResult]:
@@ -152,14 +155,16 @@ def _sweep_tile(run: _Run, tile: Tile, lenders: list[ReusableSet]) -> TileResult
         run.check_wanted()
         try:
             sensor_set, seeds = run.offline.sensor_set(tile.set), plan.seeds_of(tile.part)
-            observed = Observed(plan.study, sensor_set, counts[row], seeds, run.truths)
+            prior = plan.updates[plan.choice(tile.set).update].prior
+            truths = run.truths(prior.history)
+            observed = Observed(plan.settings, prior, sensor_set, counts[row], seeds, truths)
             _fill(view, row, compute_block(observed, with_constants=tile.part == 0))
         except Exception as error:
             failure = _failure(error, f"The block {plan.choice(tile.set)}, M={counts[row]}")
     if (done := int(np.nansum(view["done"]))) > kept:
         run.check_wanted()
         run.tiles.write(tile, values)
-    return TileResult(tile, tally(plan.study, view), done - reused, reused, failure)
+    return TileResult(tile, tally(plan.settings, view), done - reused, reused, failure)
 
 
 def _borrow(run: _Run, tile: Tile, view: Values, lender: ReusableSet) -> None:

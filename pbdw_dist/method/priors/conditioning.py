@@ -1,0 +1,200 @@
+"""A mixture of Gaussians, conditioned on readings, for every ξ from one SVD of each component.
+
+Readings come divided by their noise, so under a component they have the covariance
+Σ = I + BBᴴ + L_η L_ηᴴ/ρ, where ρ is ξm over the usual noise variance. Only square roots of
+covariances are formed, which keeps the digits of noise-free estimates.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import special
+
+from pbdw_dist.method.priors.mixture import Gaussians, Spread
+from pbdw_dist.method.solver import Probe, adjoint, by_sensor, squares, triangle
+
+# An update must raise the log-likelihood by this much before a rule turns it on.
+RELUCTANCE = 2.0
+_VALUES = 2_000_000  # in one array, for a batch of cases
+
+
+class Conditioned:
+    """The state's entries `seen` are read with the noise `sigma`, and those `wanted` estimated.
+
+    Coefficients are those of ψ, for updates ψ D η, and then the wanted entries. `L_eta` has the
+    readings of ψ, and `ridge` is ρ at ξ = 1.
+    """
+
+    def __init__(
+        self,
+        prior: Gaussians,
+        spread: Spread,
+        seen: np.ndarray,
+        wanted: np.ndarray,
+        sigma: np.ndarray,
+        L_eta: np.ndarray,
+        D: np.ndarray,
+        ridge: float,
+    ) -> None:
+        m, columns = len(seen), np.concatenate([seen, wanted])
+        centres, own = prior.moments(columns)
+        K, shared = len(centres), prior.shared[:, columns]
+        # The array form of conditioning: the R of this matrix's QR is [[Σ^½, gain], [0, C^½]].
+        parts = (
+            spread.stretch * own,
+            spread.blend * shared,
+            np.eye(m, len(columns)) * sigma[:, None],
+        )
+        stacked = np.concatenate([np.broadcast_to(p, (K, *p.shape[-2:])) for p in parts], axis=1)
+        stacked[..., :m] /= sigma
+        lower = triangle(stacked).swapaxes(1, 2)
+        whitening, gain = np.linalg.inv(lower[:, :m, :m]), lower[:, m:, :m]
+        self._log_det = 2 * np.log(abs(np.diagonal(lower, axis1=1, axis2=2)[:, :m])).sum(axis=1)
+        self._sigma, self._ridge, self._rank = sigma, ridge, len(D)
+        self._half = 1.0 if np.iscomplexobj(lower) else 0.5
+        self._root, self._centres = lower[:, m:, m:], centres[:, m:]
+
+        L = L_eta @ D / sigma[:, None]
+        self._reach = squares(L).sum() / m
+        self._s = np.zeros((K, max(L.shape)))
+        self._response = np.zeros((K, len(D) + len(wanted), 0))
+        if self._reach:
+            U, s, Vh = np.linalg.svd(seen_by := whitening @ L)
+            self._s[:, : s.shape[1]] = s
+            self._response = np.concatenate([D @ adjoint(Vh), -gain @ seen_by @ adjoint(Vh)], 1)
+            whitening, gain = adjoint(U) @ whitening, gain @ U
+        self._whitening, self._gain = whitening / sigma, gain
+        self._offsets = self._whitening @ centres[:, :m, None]
+
+    @property
+    def depends_on_xi(self) -> bool:
+        return bool(self._reach)
+
+    def coefficients(self, y: np.ndarray, xi: np.ndarray) -> np.ndarray:
+        K, size, _ = self._response.shape
+        x = np.zeros((len(xi), size, y.shape[1]), np.result_type(y, self._gain))
+        gain = self._gain.swapaxes(0, 1).reshape(size - self._rank, -1)
+        n = min(len(y), self._response.shape[2])
+        response = self._response[..., :n].swapaxes(0, 1).reshape(size, K * n)
+        for cases, d in self._innovations(y):
+            sizes = squares(d)
+            for at, value in zip(x[..., cases], xi, strict=True):
+                w = special.softmax(self._log_likelihoods(sizes, value), axis=0)
+                weighted = w[:, None] * d
+                at[self._rank :] = self._centres.T @ w + gain @ weighted.reshape(-1, d.shape[2])
+                if n:
+                    at += response @ (self._filter(value, n) * weighted[:, :n]).reshape(K * n, -1)
+        return x
+
+    def scores(self, y: np.ndarray, xi: np.ndarray, rule: str) -> np.ndarray:
+        """The inverse density of the readings, or of each given the others, as a variance."""
+        logs = np.empty((len(xi), y.shape[1]))
+        for cases, d in self._innovations(y):
+            sizes = squares(d)
+            for index, value in enumerate(xi):
+                each = self._log_likelihoods(sizes, value)
+                total = special.logsumexp(each, axis=0)
+                if rule == "loo":
+                    without = special.logsumexp(self._without_each(d, each, value)[0], axis=0)
+                    total = (total - without).sum(axis=0)
+                else:
+                    total -= np.log(len(each))
+                on = self._reach / (self._reach + self._rho(value))
+                logs[index, cases] = (RELUCTANCE * on - total) / (self._half * len(y))
+        return np.exp(np.minimum(logs + 2 * np.log(self._sigma).mean(), 700))
+
+    def misfits(self, y: np.ndarray, xi: float) -> np.ndarray:
+        misfits = np.empty(y.shape, np.result_type(y, self._gain))
+        for cases, d in self._innovations(y):
+            logs, each = self._without_each(d, self._log_likelihoods(squares(d), xi), xi)
+            misfits[:, cases] = (special.softmax(logs, axis=0) * each).sum(axis=0)
+        return misfits
+
+    def variance(self, y: np.ndarray, xi: float, probe: Probe) -> np.ndarray:
+        """That within the components, plus that between them, plus what no coefficient holds."""
+        K, size, q = self._response.shape
+        roots = np.pad(self._root, ((0, 0), (self._rank, 0), (0, 0)))
+        loose = self._response / np.sqrt(self._s[:, None, :q] ** 2 + self._rho(xi))
+        roots, n = np.concatenate([roots, loose], axis=2), min(len(y), q)
+        rest = probe.outside + np.zeros(len(probe.basis))
+        if probe.unspanned is not None:
+            rest += probe.unspanned / self._rho(xi)
+        if K == 1:
+            single = squares(probe.basis @ roots[0]).sum(axis=1) + rest
+            return np.repeat(single[:, None], y.shape[1], axis=1)
+        within, variance = (
+            (roots @ adjoint(roots)).reshape(K, -1),
+            np.empty((y.shape[1], len(rest))),
+        )
+        maps = np.pad(self._gain, ((0, 0), (self._rank, 0), (0, 0)))
+        maps[..., :n] += self._response[..., :n] * self._filter(xi, n).swapaxes(1, 2)
+        centres = np.pad(self._centres, ((0, 0), (self._rank, 0)))
+        for cases, d in self._innovations(y):
+            weights = special.softmax(self._log_likelihoods(squares(d), xi), axis=0).T
+            for case, w, innovation in zip(
+                variance[cases], weights, d.transpose(2, 0, 1), strict=True
+            ):
+                heavy = np.flatnonzero(w > 1e-12)
+                live = heavy if 2 * len(heavy) < K else slice(None)
+                x = centres[live] + (maps[live] @ innovation[live, :, None])[..., 0]
+                x -= w[live] @ x
+                covariance = (w[live] @ within[live]).reshape(size, size) + (
+                    x.T * w[live]
+                ) @ x.conj()
+                case[:] = np.vecdot(probe.basis, probe.basis @ covariance).real
+        return np.maximum(variance, 0).T + rest[:, None]
+
+    def distances(self, y: np.ndarray) -> np.ndarray:
+        """Each case's least Mahalanobis distance, squared, with no update."""
+        least = np.empty(y.shape[1])
+        for cases, d in self._innovations(y):
+            least[cases] = squares(d).sum(axis=1).min(axis=0)
+        return least
+
+    def distances_without(self, y: np.ndarray, sensor: np.ndarray) -> np.ndarray:
+        """(sensor, case): those distances when each sensor's readings are left out in turn."""
+        least = np.full((sensor.max() + 1, y.shape[1]), np.inf)
+        for block in by_sensor(sensor):
+            # What a sensor's readings can move of the innovation, as orthonormal columns.
+            moved = np.linalg.qr(self._whitening[:, :, block].swapaxes(1, 2))[0]
+            rows = adjoint(moved).reshape(len(moved), -1, len(y))
+            for cases, d in self._innovations(y):
+                shares = squares(rows @ d).reshape(len(d), *block.shape, -1).sum(axis=2)
+                least[sensor[block[:, 0]], cases] = (squares(d).sum(1)[:, None] - shares).min(0)
+        return least
+
+    def _innovations(self, y: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
+        """Batches of (component, direction, case): the readings less each mean, made white."""
+        K, m, _ = self._whitening.shape
+        step = max(1, _VALUES // (8 * K * m))
+        for start in range(0, y.shape[1], step):
+            cases = slice(start, start + step)
+            product = self._whitening.reshape(K * m, m) @ y[:, cases]
+            yield cases, product.reshape(K, m, -1) - self._offsets
+
+    def _rho(self, xi: float) -> float:
+        """ξ = 0 is the limit of an update without bound, which interpolates."""
+        return max(xi * self._ridge, 1e-24 * self._reach, 1e-300) if self._reach else np.inf
+
+    def _kept(self, xi: float) -> np.ndarray:
+        """The inverse variance of each (component, direction), which the update lowers from 1."""
+        return 1 / (1 + self._s[:, : len(self._sigma)] ** 2 / self._rho(xi))
+
+    def _filter(self, xi: float, n: int) -> np.ndarray:
+        s = self._s[:, :n, None]
+        return s / (s**2 + self._rho(xi))
+
+    def _log_likelihoods(self, sizes: np.ndarray, xi: float) -> np.ndarray:
+        kept = self._kept(xi)
+        log_det = self._log_det - np.log(kept).sum(axis=1)
+        return -self._half * ((kept[:, None] @ sizes)[:, 0] + log_det[:, None])
+
+    def _without_each(
+        self, d: np.ndarray, whole: np.ndarray, xi: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """(component, reading, case): the others' log-likelihood, and their misfit of it."""
+        kept = self._kept(xi)[..., None]
+        diagonal = (squares(self._whitening) * kept).sum(axis=1)[..., None]
+        misfits = adjoint(self._whitening * kept) @ d / diagonal
+        own = squares(misfits) * diagonal - np.log(diagonal * self._sigma[:, None] ** 2)
+        return whole[:, None] + self._half * own, misfits

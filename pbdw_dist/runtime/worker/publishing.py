@@ -1,0 +1,94 @@
+"""Giving a study what its sensor sets, charts and estimates need once the cache is gone."""
+
+from typing import Any
+
+import numpy as np
+
+from pbdw_dist.errors import InputError
+from pbdw_dist.method import quantities
+from pbdw_dist.method.background import Background
+from pbdw_dist.method.orthonormal import norms
+from pbdw_dist.method.priors.box import Box
+from pbdw_dist.runtime.worker.offline import OfflineStage
+from pbdw_dist.space.space import Space
+from pbdw_dist.store.checksums import pack
+from pbdw_dist.store.layout import ArrayLayout
+from pbdw_dist.store.learnt import EARLIER_FILE, OVERVIEW_FILE, STATISTICS_FILE, TrainingOverview
+from pbdw_dist.store.stored import SPACE_FILE
+from pbdw_dist.study.model import describe
+
+
+def publish(offline: OfflineStage, background: Background) -> None:
+    space, stored, plan, (modes, truths) = (
+        offline.space,
+        offline.stored,
+        offline.plan,
+        offline.fields,
+    )
+
+    def keep(key: str, record: Any) -> None:
+        stored.files.write(f"{stored.folder}/{key}", pack(record))
+
+    sizes = _sizes(space, truths)
+    if (sizes == 0).any():
+        zero = describe(plan.study.truths[int(np.argwhere(sizes == 0)[0, 0])])
+        raise InputError(f"A field at {zero} is zero, so it has no relative error.", "truth")
+    fields = {
+        "nodes": (("node", "axis"), space.nodes),
+        "background": (("mode", "node", "component"), _in_own_units(space, modes)),
+        "truth_field": (("truth", "node", "component"), _in_own_units(space, truths)),
+        "truth_norm": (("truth", "norm"), sizes[:, :2]),
+        "spectrum": (("step",), background.spectrum),
+    }
+    keep(SPACE_FILE, space.to_arrays())
+    unexplained = np.empty(0)
+    if plan.needs_statistics:
+        keep(STATISTICS_FILE, statistics := offline.statistics())
+        unexplained = statistics.unexplained
+    if plan.history > 1:
+        keep(EARLIER_FILE, offline.columns(plan.earlier(plan.history)))
+    if plan.has_all_training and not plan.format_1:
+        keep(OVERVIEW_FILE, found := _overview(offline, sizes, unexplained))
+        fields["mean_error"] = (("norm",), found.mean_error[:2])
+    ArrayLayout(plan, space.axes).write_fields(stored.files, stored.folder, fields)
+
+
+def _in_own_units(space: Space, columns: np.ndarray) -> np.ndarray:
+    fields = columns.T.reshape(-1, len(space.nodes), space.components)
+    return fields if len(space.quantities) == 1 else fields * quantities.scales(space.quantities)
+
+
+def _sizes(space: Space, columns: np.ndarray) -> np.ndarray:
+    """For each column: its norms in L² and H¹, and with several fields each one's in L²."""
+    sizes = [norms(columns, space.mass), norms(columns, space.gram)]
+    sizes[1] *= 1 if space.has_gradient else np.nan
+    if (count := len(space.quantities)) > 1:
+        owner = np.tile(quantities.owners(space.quantities), len(space.nodes))
+        sizes += [norms(columns * (owner == each)[:, None], space.mass) for each in range(count)]
+    return np.column_stack(sizes)
+
+
+def _overview(
+    offline: OfflineStage, sizes: np.ndarray, unexplained: np.ndarray
+) -> TrainingOverview:
+    """One pass over the training snapshots."""
+    space, training, (modes, truths) = (
+        offline.space,
+        offline.study.training_parameters,
+        offline.fields,
+    )
+    total, ends, coefficients = np.zeros(len(modes), modes.dtype), [], []
+    for parameters in training:
+        field = offline.snapshot(parameters)[0]
+        total += field
+        values = (
+            field.astype(modes.dtype, copy=False)
+            .view(float)
+            .reshape(len(space.nodes), space.components, -1)
+        )
+        ends += [values.min(axis=(0, 2)), values.max(axis=(0, 2))]
+        coefficients.append(((space.gram @ field).conj() @ modes).conj())
+    errors = _sizes(space, truths - total[:, None] / len(training)) / sizes
+    limits = np.array([np.min(ends, axis=0), np.max(ends, axis=0)])
+    scales, box = quantities.scales(space.quantities), Box.around(np.array(coefficients))
+    return TrainingOverview(errors.mean(axis=0), limits * scales, box, unexplained)
