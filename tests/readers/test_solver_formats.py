@@ -196,6 +196,7 @@ def test_exodus_from_vtks_two_writers_comes_back(tmp_path, kind):
         writer.Write()
         writer.SetFileName("")
         assert_right(path, digits=6)
+        assert {"U"} == {name for name in snapshots(path, "T")[0].other_fields if "U" in name}
 
 
 def test_exodus_gives_every_time_and_no_value_in_a_block_without_the_variable(tmp_path):
@@ -224,6 +225,15 @@ def test_exodus_gives_every_time_and_no_value_in_a_block_without_the_variable(tm
     path.write_bytes(path.read_bytes()[:-16])
     with pytest.raises(InputError, match="cut short"):
         read_mesh(path)
+
+
+def test_a_fluent_mesh_is_not_taken_for_its_faces(tmp_path):
+    (tmp_path / "m.msh").write_text(
+        "(2 2)\n(10 (0 1 3 0 2))\n(10 (1 1 3 1 2)(\n0 0\n1 0\n0 1\n))\n(12 (0 1 1 0))\n"
+        "(12 (2 1 1 1 1))\n(13 (0 1 3 0))\n(13 (3 1 3 3 2)(\n1 2 1 0\n2 3 1 0\n3 1 1 0\n))\n"
+    )
+    with listening(), pytest.raises(InputError, match="cells by their faces"):
+        read_mesh(tmp_path / "m.msh")
 
 
 def words(values):

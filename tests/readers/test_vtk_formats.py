@@ -207,6 +207,19 @@ def test_pieces_parts_and_blocks_are_joined_at_each_time(tmp_path, ghosts):
         open_snapshots(tmp_path / "a.pvd", whole, "T")[1]
 
 
+def test_a_series_may_list_its_bare_mesh_and_each_field_as_steps_of_their_own(tmp_path):
+    rng, entries = np.random.default_rng(0), [(0, 0, "mesh.vtu")]
+    bare = shuffled_box("triangle", rng)
+    bare.clear_data()
+    bare.save(tmp_path / "mesh.vtu")
+    for time, name, other in [(0, "T", "U"), (0, "U", "T"), (1, "T", "U"), (1, "U", "T")]:
+        grid = shuffled_box("triangle6", rng, time)
+        grid.point_data.remove(other)
+        grid.save(tmp_path / f"{name}{time}.vtu")
+        entries.append((time, 0, f"{name}{time}.vtu"))
+    assert_right(write_pvd(tmp_path / "u.pvd", entries), ["T", "U"], times=(0, 1))
+
+
 def test_a_file_says_its_time_its_components_and_its_other_fields(tmp_path):
     grid = shuffled_box("quad", np.random.default_rng(0))
     grid.field_data["TimeValue"], grid.cell_data["T"] = [2.5], grid["c"]

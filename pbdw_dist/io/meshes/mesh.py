@@ -45,7 +45,11 @@ class Mesh:
 def read_mesh(path: Path) -> Mesh:
     """The mesh of a file or case in any of the formats, at its first time."""
     with reading(path, "a mesh"):
-        saved = read_steps(path)[0].load().mesh
+        first, *later = read_steps(path)
+        piece = first.load()
+        if later and later[0].names is None and piece.is_bare:  # the fields may have more nodes
+            piece = later[0].load()
+        saved = piece.mesh
         if saved is None:
             raise InputError(f"{path} holds no mesh. Name the file that has its points and cells.")
         return assemble_mesh(path, saved)

@@ -10,6 +10,11 @@ import numpy as np
 from pbdw_dist.errors import InputError
 from pbdw_dist.io.meshes.grid import Grid
 
+BOOKKEEPING = (
+    *("gmsh:", "medit:", "tetgen:", "nastran:", "su2:", "vtk", "cell_tags", "point_tags"),
+    *("TimeValue", "HigherOrderDegrees", "GlobalNodeId", "GlobalElementId", "GlobalPointIds"),
+    *("GlobalCellIds", "PedigreeNodeId", "PedigreeElementId", "ObjectId", "cellID", "patchID"),
+)
 _DIMENSIONS = (("vertex",), ("line", "curve"), ("triangle", "quad", "polygon"))
 
 
@@ -45,6 +50,8 @@ class SavedField:
     read: Callable[[], np.ndarray]
     unit: str = ""
     component_names: tuple[str, ...] = ()
+    is_alias: bool = False
+    """Whether another field holds the same values, so that this one is read only if named."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +61,10 @@ class Piece:
     ghost_points: np.ndarray | None = None
     ghost_cells: np.ndarray | None = None
     """True for the copies of what another piece owns."""
+
+    @property
+    def is_bare(self) -> bool:
+        return all(name.startswith(BOOKKEEPING) for name in self.fields)
 
 
 @dataclass(frozen=True, eq=False)

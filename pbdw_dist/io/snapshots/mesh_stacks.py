@@ -9,16 +9,11 @@ import numpy as np
 from pbdw_dist.errors import InputError, suggest
 from pbdw_dist.io.meshes.formats import read_steps
 from pbdw_dist.io.meshes.mesh import Mesh, assemble_mesh
-from pbdw_dist.io.meshes.pieces import Piece, SavedField, SavedMesh, TimeStep
+from pbdw_dist.io.meshes.pieces import BOOKKEEPING, Piece, SavedField, SavedMesh, TimeStep
 from pbdw_dist.io.remarks import remark
 from pbdw_dist.io.snapshots.renumbering import rows_for
 from pbdw_dist.io.snapshots.stacks import At, Stack, choose_field
 
-_BOOKKEEPING = (
-    *("gmsh:", "medit:", "tetgen:", "nastran:", "su2:", "vtk", "cell_tags", "point_tags"),
-    *("TimeValue", "HigherOrderDegrees", "GlobalNodeId", "GlobalElementId", "GlobalPointIds"),
-    *("GlobalCellIds", "PedigreeNodeId", "PedigreeElementId", "ObjectId", "cellID", "patchID"),
-)
 _COMPLEX_NAMES = (("{}_real", "{}_imag"), ("real_{}", "imag_{}"))
 _MOST_COMPONENTS = 9
 
@@ -30,13 +25,20 @@ class _MeshFile:
         self.path, self.mesh, self.steps = path, mesh, read_steps(path)
         self.piece: Callable[[TimeStep], Piece] = lru_cache(1)(lambda step: step.load())
         self._rows = lru_cache(1)(self._match)
-        unnamed = [step for step in self.steps if step.names is None]
-        loaded = (self.piece(step).fields for step in unnamed[:1])
-        listed = [*loaded, *(step.names or () for step in self.steps)]
-        self.names = list(dict.fromkeys(name for names in listed for name in names))
+        self._names = {step: step.names for step in self.steps}
+        self.aliases: set[str] = set()
+        if unnamed := [step for step in self.steps if step.names is None]:
+            first = self.piece(unnamed[0])
+            self.aliases = {name for name, field in first.fields.items() if field.is_alias}
+            # DOLFINx lists the bare mesh, and each function that is saved alone, as a step.
+            times = [step.time for step in unnamed if step.time is not None]
+            differ = first.is_bare or len(set(times)) < len(times)
+            for step in unnamed:
+                self._names[step] = list((self.piece(step) if differ else first).fields)
+        self.names = list(dict.fromkeys(n for names in self._names.values() for n in names or ()))
 
     def steps_of(self, name: str) -> list[TimeStep]:
-        return [step for step in self.steps if step.names is None or name in step.names]
+        return [step for step, names in self._names.items() if name in (names or ())]
 
     def field(self, step: TimeStep, name: str, where: str) -> SavedField:
         fields = self.piece(step).fields
@@ -70,11 +72,11 @@ def mesh_stacks(path: Path, mesh: Mesh, field: str | None) -> list[Stack]:
     """The field's snapshots: one stack, or one per array if `field` is a pattern."""
     file = _MeshFile(path, mesh)
     fields = {name: (name,) for name in file.names} | _complex_fields(file.names)
-    parts = {part for pair in fields.values() if len(pair) > 1 for part in pair}
+    parts = {part for pair in fields.values() if len(pair) > 1 for part in pair} | file.aliases
     likely = [
         name
         for name in fields
-        if not name.startswith(_BOOKKEEPING) and name not in parts and not name.endswith("@cells")
+        if not name.startswith(BOOKKEEPING) and name not in parts and not name.endswith("@cells")
     ]
     if not likely and field is None:
         raise InputError(f"{path} holds a mesh but no field. Export it with the solution.")

@@ -48,7 +48,9 @@ def read_exodus(path: Path) -> list[TimeStep]:
     def load(step: int) -> Piece:
         def fields(at: Any, names: dict[str, list[int]]) -> dict[str, SavedField]:
             return {
-                name: SavedField(at, partial(_values, path, at, numbers, step))
+                name: SavedField(
+                    at, partial(_values, path, at, numbers, step), is_alias=_is_alias(name, names)
+                )
                 for name, numbers in names.items()
             }
 
@@ -157,6 +159,12 @@ def _vectors(names: list[str]) -> dict[str, list[int]]:
                 for spelling in (stem.rstrip("_"), stem):
                     found.setdefault(spelling, [names.index(stem + end) for end in endings])
     return found
+
+
+def _is_alias(name: str, names: dict[str, list[int]]) -> bool:
+    """Whether it is a vector's component, or a second spelling of its name."""
+    holders = [other for other, numbers in names.items() if set(names[name]) <= set(numbers)]
+    return name != max(holders, key=lambda other: len(names[other]))
 
 
 def _values(path: Path, at: str, numbers: list[int], step: int) -> np.ndarray:
