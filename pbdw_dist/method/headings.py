@@ -80,6 +80,10 @@ class Channels:
                 return channel
         return None
 
+    def names_sensor(self, label: str) -> bool:
+        """Whether this is a channel's heading, or the name of a sensor that has several."""
+        return any(self.find(each) is not None for each in (label, f"{label}.{self.components[0]}"))
+
     def columns(self, headings: Sequence[str], source: str) -> dict[int, int]:
         """The column of each channel that has one."""
         columns: dict[int, int] = {}
@@ -93,7 +97,7 @@ class Channels:
         """The title among these channels that the heading may be a misspelling of."""
         titles = {fold(self.titles[channel]): self.titles[channel] for channel in lacking}
         name = fold(split_unit(heading)[0])
-        near = get_close_matches(name, titles, n=1, cutoff=0.5)
+        near = get_close_matches(name, titles, n=1, cutoff=0.5) if name else []
         near = near or [title for title in titles if title in re.split(r"[\s_.:/,-]+", name)]
         return titles[near[0]] if near else None
 

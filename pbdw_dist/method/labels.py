@@ -28,7 +28,7 @@ def in_order(
         columns = [c for key in readings for c in _of_entry(_text(key), readings[key], channels)]
     elif (found := _of_array(readings, channels)) is not None:
         columns = found
-    elif _names_sensor(name := _text(getattr(readings, "name", "")), channels):
+    elif channels.names_sensor(name := _text(getattr(readings, "name", ""))):
         columns = list(_of_entry(name, readings, channels))
     else:
         return _unlabelled(readings, channels)
@@ -62,11 +62,6 @@ def _is_default(labels: list[str] | None) -> bool:
     return labels is None or labels == list(map(str, range(len(labels))))
 
 
-def _names_sensor(label: str, channels: Channels) -> bool:
-    first = channels.components[0]
-    return channels.find(label) is not None or channels.find(f"{label}.{first}") is not None
-
-
 def _of_array(array: Any, channels: Channels, field: str = "") -> list[_Column] | None:
     """An array's columns, or None if no axis is labelled with sensors."""
     axes = _axes(array)
@@ -75,7 +70,7 @@ def _of_array(array: Any, channels: Channels, field: str = "") -> list[_Column] 
         # Rows may be numbered as sensors are, so numbers there must name sensors throughout.
         numbered = labels is not axes[-1] and all(label.isdigit() for label in labels or ())
         test = all if numbered or _is_default(labels) else any
-        return bool(labels) and test(_names_sensor(label, channels) for label in labels or ())
+        return bool(labels) and test(channels.names_sensor(label) for label in labels or ())
 
     sensor = next((k for k in reversed(range(len(axes))) if names_sensors(axes[k])), None)
     if sensor is None:
@@ -107,7 +102,7 @@ def _joined(sensor: str, field: str, channels: Channels) -> str:
 def _of_entry(key: str, values: Any, channels: Channels) -> Iterator[_Column]:
     """The columns of a mapping's entry, which is one sensor's or one field's."""
     if hasattr(values, "to_numpy"):
-        if not _names_sensor(key, channels) and (found := _of_array(values, channels, key)):
+        if not channels.names_sensor(key) and (found := _of_array(values, channels, key)):
             yield from found
             return
         parts = (_axes(values) or [None])[-1]

@@ -1,9 +1,12 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from readers.sample_rigs import rig_of
 
 from pbdw_dist.errors import InputError
-from pbdw_dist.io.tables.readings import read_readings
+from pbdw_dist.io.readings.files import read_readings
+from pbdw_dist.io.remarks import listening
+from pbdw_dist.method.quantities import Quantity
 
 NAMES = ("s1", "s2", "s3")
 NAN = np.nan
@@ -11,20 +14,22 @@ NAN = np.nan
 
 @pytest.fixture
 def read(tmp_path):
-    def read(content, names=NAMES, components=(), batch=256):
+    def read(content, names=NAMES, components=(), batch=256, **more):
         path = tmp_path / ("r.csv" if isinstance(content, str) else "r.npy")
         if isinstance(content, str):
             path.write_text(content, encoding="utf-8")
         else:
             np.save(path, content)
-        return list(read_readings(path, names, components, batch))
+        with listening() as read.remarks:
+            rig = rig_of(names, **({"quantities": [Quantity("", tuple(components))]} | more))
+            return list(read_readings(path, rig, batch))
 
     return read
 
 
 def test_columns_are_matched_by_name_and_blanks_are_nan(read):
     (batch,) = read("Log\nTime (s);S3 (K);s1 [K];Remarks\n0,5;3;1,5;ok\n1;;n/a;\n")
-    assert (batch.labels, batch.absent) == (["0.5", "1"], ("s2",))
+    assert (batch.labels, batch.absent) == (["0.5", "1"], (1,))
     assert_array_equal(batch.values[..., 0], [[1.5, NAN, 3], [NAN, NAN, NAN]])
 
 
@@ -42,7 +47,7 @@ def test_rows_come_in_batches_numbered_from_one(read):
 
 def test_early_batches_come_before_a_late_row_is_read(tmp_path):
     (tmp_path / "r.csv").write_text("s1\n" + "1\n" * 1000 + "oops\n")
-    batches = read_readings(tmp_path / "r.csv", NAMES, ())
+    batches = read_readings(tmp_path / "r.csv", rig_of(NAMES))
     assert len(next(batches).labels) == 256
     with pytest.raises(InputError, match="row 1002"):
         list(batches)
@@ -51,7 +56,7 @@ def test_early_batches_come_before_a_late_row_is_read(tmp_path):
 def test_components_and_complex_values(read):
     (batch,) = read("b.y,a.x,a.y\n1+2j,3,(4-1j)\n", "ab", ("x", "y"))
     assert_array_equal(batch.values, [[[3, 4 - 1j], [NAN, 1 + 2j]]])
-    assert batch.absent == ("b.x",)
+    assert batch.absent == (2,)
 
 
 @pytest.mark.parametrize(
@@ -71,9 +76,13 @@ def test_awkward_names_are_still_sensors(read, header, names):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("t,s1,s22,s3\n0,1,2,3", "'s22', names no sensor. Did you mean 's2'"),
-        ("sl,s2,s3\n1,2,3", "'sl', names no sensor. Did you mean 's1'"),
-        ("s4,s1,s2,s3\n0,1,2,3", "'s4', names no sensor"),
+        ("t,s1,s22,s3\n0,1,2,3", "'s22' names no sensor. Did you mean 's2'"),
+        ("sl,s2,s3\n1,2,3", "'sl' names no sensor. Did you mean 's1'"),
+        ("t,a,b\n0,1,2", "its headings are 't', 'a', 'b'"),
+        ("t,sensor,value\n0,s1,1\n0,S1,2", "rows 2 and 3 give one sensor at one time"),
+        ("t,sensor,value\n0,s1,1\n0,s22,2", "Did you mean 's2'"),
+        ("t,sensor,value\n0,s1,1\n,s2,2", "row 3 has no time"),
+        ("t,sensor,a,b\n0,s1,1,2", "Head that one `value`"),
         ("s1,S1\n1,2", "two columns for 's1'"),
         ("s1,s2\n1,2\n1,inf", "row 3, column 's2': the reading is infinite"),
         ("s1,s2\n1,2\n1e30,2", r"row 3, column 's1': the reading is 1e\+30"),
@@ -107,3 +116,106 @@ def test_a_bad_array_is_refused(read):
         read(np.ones((2, 4)))
     with pytest.raises(InputError, match="row 2: 's3' is infinite"):
         read(np.array([[1, NAN, 3], [1, 2, np.inf]]))
+
+
+ROWS = [[1.5, 2, 3], [4, NAN, 6]]
+HOBO = ",".join(f'"Temp, °C (LGR S/N: 1, SEN S/N: 1{k}, LBL: s{k})"' for k in (3, 1, 2))
+LABVIEW = (
+    "***End_of_Header***\t\n\t\nChannels\t3\t\t\t\nSamples\t1\t1\t1\t\nDate\t2025/03/01\n"
+    "Y_Unit_Label\tK\tK\tK\t\nX0\t0,0\t0,0\t0,0\t\n***End_of_Header***\t\t\t\t\n"
+    "X_Value\ts1\ts2\ts3\tComment\n"
+)
+LOGS = {
+    "TOA5": '"TOA5","Rig","CR1000","1","Std.32","CPU:a.CR1","1","Min"\n'
+    '"TIMESTAMP","RECORD","BattV","s1_Avg","s2","s3"\n"TS","RN","Volts","Deg C","Deg C","degC"\n'
+    '"","","Min","Avg","Smp","Smp"\n"2025-03-01 10:00:00",0,12.6,1.5,2,3\n'
+    '"2025-03-01 10:01:00",1,12.6,4,"NAN",6\n',
+    "HOBO": f'"Plot Title: rig"\n"#","Date Time, GMT+01:00",{HOBO},"End Of File (LGR S/N: 1)"\n'
+    "1,03/13/25 11:00:00 AM,3,1.5,2\n2,03/13/25 11:01:00 AM,6,4,,Logged\n",
+    "LabVIEW": "LabVIEW Measurement\t\nWriter_Version\t2\nDecimal_Separator\t,\n"
+    f"{LABVIEW}0,000000\t1,500000\t2\t3\n{LABVIEW}60,000000\t4\tNaN\t6\topened\n",
+    "further channels": "s4,time (min),s1,s2,s3,T (K)\n9,0,1.5,2,3,9\n9,1,4,#DIV/0!,6,9\n",
+    "date and time": "Date;Time;s1;s2;s3\n31.01.2025;23:59:30;1,5;2;3\n01.02.2025;00:00:30;4;#NV;6",
+    "long": "time (s),sensor,value,unit\n0,S1,1.5,K\n0,s2,2,K\n0,BattV,9,V\n0,s3,3,K\n"
+    "60.0,s3,6,K\n60,s1,4,K\n",
+    "long, by sensor": "name,Timestamp,temperature\ns3,2025-03-01T10:01:00Z,6\n"
+    "s3,2025-03-01T10:00:00Z,3\ns2,2025-03-01T10:00:00Z,2\ns1,2025-03-01T10:00:00Z,1.5\n"
+    "s1,2025-03-01T10:01:00Z,4\n",
+}
+
+
+@pytest.mark.parametrize("log", LOGS)
+def test_loggers_files_give_the_same_readings_a_minute_apart(read, log):
+    (batch,) = read(LOGS[log])
+    assert_array_equal(batch.values[..., 0], ROWS)
+    assert (np.diff(batch.clock).tolist(), batch.ticks, batch.absent) == ([60], "seconds", ())
+    for word in ("BattV", "End Of File", "s4", "T (K)", "#DIV/0!"):
+        assert (word in LOGS[log]) == (word in " ".join(read.remarks))
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "times"),
+    [
+        ("2025-03-01 10:00", "2025/03/02", ["2025-03-01T10:00", "2025-03-02"]),
+        ("2025-03-30T01:30+01:00", "2025-03-30T03:00+0200", ["2025-03-30T00:30", "2025-03-30T01"]),
+        ("1-Mar-2025 12:00:00.25 AM", "", ["2025-03-01T00:00:00.25", "NaT"]),
+        ("01/03/2025", "13/03/2025", ["2025-03-01", "2025-03-13"]),
+        ("01/03/2025", "01/13/2025", ["2025-01-03", "2025-01-13"]),
+        ("01/03/2025", "02/03/2025", None),
+        ("10:00", "10:01", None),
+    ],
+)
+def test_dates_become_times_only_where_they_leave_no_doubt(read, first, second, times):
+    (batch,) = read(f"when,s1\n{first},1\n{second},2\n")
+    assert_array_equal(batch.times, times and np.array(times, "datetime64[us]"))
+    assert batch.labels[0] == first
+
+
+FIELDS = [Quantity("p", unit="Pa"), Quantity("U", ("x", "y"), "m s-1")]
+READS = np.array([[1, 0, 0], [0, 0, 1], [1, 1, 1]], bool)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "s3.U.y,s1 (Pa),s2 (m/s),s3.p,s3.u.x,s1.U.x\n5,1,2,3,4,9",
+        "t,sensor,field,value\n0,s1,p,1\n0,s2,U.y,2\n0,s3,p,3\n0,s3,U.x,4\n0,s3,U.y,5",
+        "t,sensor,p,U.x,U.y\n0,s1,1,,\n0,s2,,,2\n0,s3,3,4,5",
+        np.arange(1, 6),
+    ],
+)
+def test_each_sensor_has_the_fields_that_it_reads(read, content):
+    (batch,) = read(content, quantities=FIELDS, reads=READS)
+    assert_array_equal(batch.values[0], [[1, NAN, NAN], [NAN, NAN, 2], [3, 4, 5]])
+
+
+def test_readings_in_another_unit_than_the_snapshots_are_refused(read):
+    with pytest.raises(InputError, match="in kPa, but the snapshots are in Pa"):
+        read("s1 (kPa)\n1", quantities=FIELDS, reads=READS)
+
+
+def test_a_value_that_the_snapshots_have_is_no_marker(read):
+    (batch,) = read("s1,s2\n999,1.2", limits=np.array([[1.2], [999]]))
+    assert batch.values[0, :2, 0].tolist() == [999, 1.2]
+
+
+def probes(path, places, rows):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    above = [f"# Probe {k} ({x} 0.5 0.005)" for k, x in enumerate(places)] + ["#  Time  0  1"]
+    path.write_text("\n".join([*above, *rows]) + "\n")
+
+
+def test_probes_are_matched_by_place_across_fields_and_restarts(tmp_path):
+    probes(tmp_path / "0/p", [0.3, 0.9, 0.1], ["1 3 9 1", "2 0 0 0"])
+    probes(tmp_path / "1/p", [0.1, 0.3], ["2 -1e+300 30"])
+    probes(tmp_path / "0/U", [0.2, 0.3], ["1  (9 2 0)  (4 5 0)"])
+    probes(tmp_path / "0/k", [0.2], ["1 7"])
+    with listening() as heard:
+        (batch,) = read_readings(tmp_path, rig_of(NAMES, FIELDS, READS))
+    assert_array_equal(batch.values[:, READS], [[1, 2, 3, 4, 5], [NAN, NAN, 30, NAN, NAN]])
+    assert (batch.times.tolist(), len(heard)) == ([1, 2], 3)
+    with pytest.raises(InputError, match="holds probes of k, but the study has p"):
+        next(read_readings(tmp_path / "0/k", rig_of(NAMES, FIELDS[:1])))
+    probes(tmp_path / "p", [0.15], ["1 7"])
+    with pytest.raises(InputError, match="no probe at any sensor"):
+        next(read_readings(tmp_path / "p", rig_of(NAMES)))

@@ -9,6 +9,7 @@ from pbdw_dist.io.arrays.containers import is_container, list_arrays
 from pbdw_dist.io.files import reading
 from pbdw_dist.io.markers import describe_marker, find_marker
 from pbdw_dist.io.remarks import remark
+from pbdw_dist.io.tables.bulk import read_numbers
 from pbdw_dist.io.tables.places import (
     COUNTERS,
     XYZ,
@@ -59,7 +60,9 @@ def read_named_array(path: Path, names: tuple[str, ...]) -> np.ndarray:
 
 
 def read_columns(table: Table, columns: list[int]) -> np.ndarray:
-    parts = [table.numbers(block, columns) for block in table.blocks()]
+    rising = sorted(columns)
+    order = [rising.index(column) for column in columns]
+    parts = [numbers[:, order] for numbers, _ in read_numbers(table, rising, complete=False)]
     return np.concatenate([np.empty((0, len(columns))), *parts])
 
 

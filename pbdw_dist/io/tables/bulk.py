@@ -17,7 +17,9 @@ _WIDE = 200
 _NO_DATA = re.compile(rf'\n[ "]*([#%]|{TOTAL.pattern})', re.IGNORECASE)
 
 
-def read_numbers(table: Table, columns: Sequence[int]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def read_numbers(
+    table: Table, columns: Sequence[int], complete: bool = True
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Blocks of these columns, in rising order, each with the numbers of its rows in the file.
 
     From the first stretch that is not plain numbers throughout, the table is read cell by cell.
@@ -36,7 +38,7 @@ def read_numbers(table: Table, columns: Sequence[int]) -> Iterator[tuple[np.ndar
                 line += len(numbers) - 1 + len(text) - len(text.rstrip("\n"))
             else:
                 return
-    for block in replace(table, first_line=line).blocks(complete=True):
+    for block in replace(table, first_line=line).blocks(complete=complete):
         yield table.numbers(block, columns), np.array([number for number, _ in block])
 
 

@@ -13,7 +13,7 @@ from pbdw_dist.method.headings import split_unit
 
 _BARE_UNIT = re.compile(
     r"[(\[].*[)\]]|-|%|°[CFK]?|deg ?[CF]?|[nµμumcdkhM]?(m|s|K|Pa|bar|V|A|N|W|g|Hz)(/[sm]\S?)?"
-    r"|C|F|h|min|sec|in|ft|psi|dB"
+    r"|C|F|h|min|sec|in|ft|psi|dB|[$€£]"
 )
 
 
@@ -24,6 +24,7 @@ class HeaderRows:
     start: int
     """How many of the rows come before the data."""
     width: int
+    skipped: frozenset[str] = frozenset()
 
 
 def is_comment(cells: Sequence[str]) -> bool:
@@ -37,6 +38,8 @@ def is_comment(cells: Sequence[str]) -> bool:
 def find_layout(rows: list[list[str]], known: Callable[[str], bool], spaced: bool) -> HeaderRows:
     """Lay out a table from its first non-blank rows. `spaced` says that spaces separate cells."""
     rows = [_trimmed(cells) for cells in rows]
+    if stated := _logger_layout(rows):
+        return stated
     numeric = [_is_numbers(cells) for cells in rows]
     widths = [len(cells) for cells, is_data in zip(rows, numeric, strict=True) if is_data]
     width = max(multimode(widths or [1]))
@@ -63,6 +66,23 @@ def find_layout(rows: list[list[str]], known: Callable[[str], bool], spaced: boo
         units = [own or stated for own, stated in zip(units, below, strict=False)]
         start += 1
     return HeaderRows(tuple(header), tuple(units), start, len(header))
+
+
+def _logger_layout(rows: list[list[str]]) -> HeaderRows | None:
+    """Campbell's TOA5 and LabVIEW's files name their format, which fixes where the header is."""
+    starts = [cells[0] for cells in rows]
+    if starts[0] == "TOA5" and len(rows) > 2:
+        # A row of how the values were processed, such as `Avg`, comes below that of the units.
+        header, units, start = rows[1], rows[2], min(4, len(rows))
+    elif starts[0] == "LabVIEW Measurement" and "X_Value" in starts:
+        start = starts.index("X_Value") + 1
+        header = rows[start - 1]
+        units = ["", *rows[starts.index("Y_Unit_Label")][1:]] if "Y_Unit_Label" in starts else []
+        starts = list(filter(None, starts[:start]))  # X_Value may be left empty
+    else:
+        return None
+    units = (units + [""] * len(header))[: len(header)]
+    return HeaderRows(tuple(header), tuple(units), start, len(header), frozenset(starts[:start]))
 
 
 def _first_data_row(rows: list[list[str]], numeric: list[bool], width: int) -> int:

@@ -23,6 +23,7 @@ Row = tuple[int, list[str]]
 # In order of preference: `0,5;0,3` splits at commas too, but should not.
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _PADDING = " \t\n\u00a0\u202f\u200b\ufeff\x1a"
+_NAMED_FORMAT = re.compile(r'(?:LabVIEW Measurement|"TOA5")([\t,])')
 _WORD = re.compile(r'"([^"]*)"|(\S+(?: [(\[][^\d)\]][^)\]]*[)\]])?)')
 
 
@@ -44,13 +45,15 @@ def open_sheets(path: Path) -> list[Sheet]:
         raise InputError(f"{path} is in a spreadsheet format that is not read. Save it as xlsx.")
     if start == b"PK\x03\x04":
         return _workbook_sheets(path)
-    delimiter = _find_delimiter(path)
+    with open_text(path) as stream, reading(path, "text"):
+        delimiter = find_delimiter(stream)
     return [Sheet("", delimiter, partial(_text_rows, path, delimiter))]
 
 
-def _find_delimiter(path: Path) -> str:
-    with open_text(path) as stream, reading(path, "text"):
-        lines = list(islice((line[:2000] for line in stream if not line.isspace()), 100))
+def find_delimiter(text: Iterable[str]) -> str:
+    lines = list(islice((line[:2000] for line in text if not line.isspace()), 100))
+    if lines and (named := _NAMED_FORMAT.match(lines[0])):
+        return named[1]
     lines = [line for line in lines if not line.startswith(("#", "%"))] or lines
 
     def rows_of_numbers(delimiter: str) -> int:
@@ -90,10 +93,15 @@ def _split(lines: Iterable[str], delimiter: str, strict: bool) -> Generator[Row,
 
 def _text_rows(path: Path, delimiter: str) -> Generator[Row, None, None]:
     with open_text(path) as stream, reading(path, "a table"):
-        for number, cells in _split(stream, delimiter, strict=True):
-            trimmed = [cell.strip(_PADDING) for cell in cells]
-            if any(trimmed):
-                yield number, trimmed
+        yield from rows_of(stream, delimiter)
+
+
+def rows_of(lines: Iterable[str], delimiter: str) -> Generator[Row, None, None]:
+    """The rows in these lines that are not blank."""
+    for number, cells in _split(lines, delimiter, strict=True):
+        trimmed = [cell.strip(_PADDING) for cell in cells]
+        if any(trimmed):
+            yield number, trimmed
 
 
 def _load_workbook(stream: Any, values: bool) -> Any:

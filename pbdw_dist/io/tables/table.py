@@ -47,11 +47,15 @@ class Table:
     first_line: int
     width: int
     notation: Notation
+    skipped: frozenset[str] = frozenset()
+    """The first cells of rows among the data that are none, such as a further segment's header."""
+    needed: int | None = None
+    """How many cells a complete row must have, if not all."""
 
     def blocks(self, size: int | None = None, complete: bool = False) -> Iterator[list[Row]]:
         """The data rows, `size` at a time. Short ones are padded, or refused if `complete`."""
         with closing(self.sheet.rows()) as rows:
-            data = (self._fitted(row, complete) for row in rows if self._is_data(row))
+            data = (self.fitted(row, complete) for row in rows if self.is_data(row))
             while block := list(islice(data, size or max(1, _BLOCK_CELLS // self.width))):
                 yield block
 
@@ -63,6 +67,10 @@ class Table:
             return self._plain_numbers(cells).reshape(shape)
         values = [self._number(row, column) for row in block for column in columns]
         return np.array(values).reshape(shape)
+
+    def sample(self) -> list[Row]:
+        """The first rows, with the header and all above it."""
+        return _sample(self.sheet)
 
     def texts(self, column: int) -> list[str]:
         return [cells[column] for block in self.blocks() for _, cells in block]
@@ -90,9 +98,9 @@ class Table:
             place = self.place(line, column)
             raise InputError(f"{self.path}, {place}: {shown!r} {error}.") from None
 
-    def _is_data(self, row: Row) -> bool:
+    def is_data(self, row: Row) -> bool:
         line, cells = row
-        if line < self.first_line or is_comment(cells):
+        if line < self.first_line or is_comment(cells) or cells[0] in self.skipped:
             return False
         if TOTAL.fullmatch(cells[0]):
             raise InputError(
@@ -103,12 +111,13 @@ class Table:
         repeats = self.header and cells[0] == self.header[0] and tuple(cells) == self.header
         return not repeats or all(map(is_number, cells))
 
-    def _fitted(self, row: Row, complete: bool) -> Row:
+    def fitted(self, row: Row, complete: bool) -> Row:
         line, cells = row
         if len(cells) == self.width:
             return row
         delimiter = self.sheet.delimiter
-        short = len(cells) < self.width and (delimiter == " " or (complete and bool(delimiter)))
+        needed = self.width if delimiter == " " else (self.needed or self.width) * complete
+        short = bool(delimiter) and len(cells) < needed
         if not short and not any(cells[self.width :]):
             return line, (cells + [""] * self.width)[: self.width]
         if short:
@@ -128,7 +137,11 @@ def open_table(path: Path, known: Callable[[str], bool] = lambda heading: False)
 
     The header is the row with the most `known` headings, or else the last row above the numbers.
     """
-    samples = [(sheet, sample) for sheet in open_sheets(path) if (sample := _sample(sheet))]
+    return find_table(path, open_sheets(path), known)
+
+
+def find_table(path: Path, sheets: list[Sheet], known: Callable[[str], bool]) -> Table:
+    samples = [(sheet, sample) for sheet in sheets if (sample := _sample(sheet))]
     if not samples:
         raise InputError(f"{path} has no rows. Save or export it again.")
     tables = [_lay_out(path, sheet, sample, known) for sheet, sample in samples]
@@ -164,7 +177,9 @@ def _sample(sheet: Sheet) -> list[Row]:
 def _lay_out(path: Path, sheet: Sheet, sample: list[Row], known: Callable[[str], bool]) -> Table:
     layout = find_layout([cells for _, cells in sample], known, spaced=sheet.delimiter == " ")
     data = (cells for _, cells in sample[layout.start :] if not is_comment(cells))
+    data = (cells for cells in data if cells[0] not in layout.skipped)
     cells = islice(chain.from_iterable(data), _SAMPLE_CELLS)
     notation = infer_notation(cells, semicolons=sheet.delimiter == ";")
     first_line = sample[layout.start - 1][0] + 1 if layout.start else 1
-    return Table(path, sheet, layout.header, layout.units, first_line, layout.width, notation)
+    header, units = layout.header, layout.units
+    return Table(path, sheet, header, units, first_line, layout.width, notation, layout.skipped)

@@ -1,0 +1,1 @@
+"""Sensors' readings: logs, arrays and probe files, whole or as they grow."""
