@@ -104,7 +104,7 @@ def _sections(path: Path) -> Iterator[tuple[str, bytes]]:
             raise cut_short(path, f"its ${start[1].decode()} has no end")
         yield start[1].decode(), data[start.end() : end]
         at = end + 4 + len(start[1])
-    if data[at:].lstrip().startswith(b"$"):
+    if re.fullmatch(rb"\s*\$\w*", data[at:]):
         raise cut_short(path, "it ends within a section's name")
 
 
