@@ -34,12 +34,6 @@ class FieldLog:
             held = held_in(path, layout) if path.exists() else Held(0, None)
         self.rows, self.last_label = held.rows, held.last_label
 
-    def __enter__(self) -> "FieldLog":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        pass
-
     def append(self, batch: FieldBatch) -> None:
         """On return the rows are with the operating system, and other programs can read them."""
         if not batch.labels:

@@ -11,12 +11,10 @@ import numpy as np
 
 from pbdw_dist.errors import InputError, PbdwError
 from pbdw_dist.io.arrays.containers import is_zarr
-from pbdw_dist.io.meshes.mesh import Mesh
 from pbdw_dist.io.writers.batches import FieldBatch, FieldLayout
 from pbdw_dist.io.writers.dataset_files import write_netcdf, write_zarr
 from pbdw_dist.io.writers.paraview_files import write_vtu, write_xdmf
 from pbdw_dist.io.writers.plain_files import write_csv, write_npy
-from pbdw_dist.method.quantities import unnamed
 
 Writer = Callable[[Path, FieldLayout, Iterator[FieldBatch]], None]
 
@@ -44,19 +42,6 @@ def write_estimates(path: Path, layout: FieldLayout, batches: Iterable[FieldBatc
     with staged(path) as draft:
         WRITERS[path.suffix.lower()](draft, layout, counted())
     return rows
-
-
-def write_fields(
-    path: Path, mesh: Mesh, at: str, batches: Iterable[tuple[list[str], np.ndarray]]
-) -> int:
-    """Write batches of labels and values of one field that has no name."""
-    from itertools import chain
-
-    check_target(path)
-    rest, axes = iter(batches), tuple("xyz"[: mesh.points.shape[1]])
-    first: tuple[list[str], np.ndarray] = next(rest, ([], np.empty((0, 0, 1))))
-    layout = FieldLayout(mesh, at, axes, unnamed(first[1].shape[2], axes))
-    return write_estimates(path, layout, (FieldBatch(*each) for each in chain([first], rest)))
 
 
 @contextmanager
