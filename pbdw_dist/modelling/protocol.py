@@ -8,6 +8,8 @@ if TYPE_CHECKING:
 
     from pbdw_dist.space.space import Space
 
+STEP = "step"
+
 
 class Problem(Protocol):
     """A parametrised model. Any class with these members is one; it need not inherit.
@@ -20,6 +22,8 @@ class Problem(Protocol):
     - `defaults`: a mapping from dotted study keys, such as "sweep.N", to their default values.
     - `solve_from(start, *, bias, **parameters)`: `solve`, given the solution at nearby parameters.
     - `affine()`: the three parts of an `Affine`, in a tuple, which the weak greedy needs.
+    - `snapshot_times`: evenly spaced times. `solve` then returns a run, (step, n·J), with the field
+      at each of them, and a snapshot has the further parameter `step`, which counts from 0.
     """
 
     @property

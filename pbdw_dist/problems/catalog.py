@@ -5,3 +5,10 @@ BUILT_IN: dict[str, str] = {
     "helmholtz3d": "pbdw_dist.problems.helmholtz3d:Helmholtz3d",
     "junction": "pbdw_dist.problems.junction:Junction",
 }
+
+# The keys that the ids of format 1 were made with, at their defaults too. Never add to this.
+ALWAYS_RECORDED = {
+    "helmholtz2d": ("cells", "order"),
+    "helmholtz3d": ("cells", "order"),
+    "junction": ("cells",),
+}

@@ -23,6 +23,7 @@ from pbdw_dist.method.noise import Noise
 from pbdw_dist.method.rules import RULES
 from pbdw_dist.method.update_labels import parse_update
 from pbdw_dist.method.updates import NoUpdate, Prior, Update, alternatives
+from pbdw_dist.modelling.protocol import STEP
 from pbdw_dist.study.axes import AXES, GRID, SET
 from pbdw_dist.study.identity import digest
 from pbdw_dist.study.model import Parameters, Study
@@ -100,9 +101,12 @@ class Plan:
         return getattr(getattr(self.study, table), key)
 
     def summary(self) -> str:
+        solves = counted(self.solves, "snapshot")
+        if self.steps:
+            solves = f"{counted(self.solves, 'run')} of {self.steps} snapshots"
         return (
             f"{counted(self.estimates, 'estimate')} in {counted(self.blocks, 'block')}, from "
-            f"{counted(self.set_count, 'sensor set')} and {counted(self.solves, 'snapshot')}."
+            f"{counted(self.set_count, 'sensor set')} and {solves}."
         )
 
     @cached_property
@@ -176,13 +180,27 @@ class Plan:
                     field = self.study.before(field)
         return [dict(items) for items in index], windows
 
+    @property
+    def steps(self) -> int:
+        """How many snapshots one solve gives, if the problem returns runs, and else 0."""
+        return len(self.study.training.get(STEP, ())) if self.study.problem.timeline else 0
+
+    def solve_of(self, field: Parameters) -> Parameters:
+        """The parameters of the solve that gives this field."""
+        return {name: value for name, value in field.items() if not (self.steps and name == STEP)}
+
     @cached_property
     def snapshots(self) -> list[Parameters]:
-        """What can be solved ahead. The weak greedy picks its own snapshots as it goes."""
+        """What can be solved ahead, one for each solve: a snapshot, or a whole run of them.
+
+        The weak greedy picks its own snapshots as it goes.
+        """
         study = self.study
         wanted = study.truths + self.earlier(self.history)
         wanted += study.training_parameters if self.has_all_training else []
-        return list({digest(parameters): parameters for parameters in wanted}.values())
+        return list(
+            {digest(parameters): parameters for parameters in map(self.solve_of, wanted)}.values()
+        )
 
     @property
     def greedy_steps(self) -> int:

@@ -10,8 +10,8 @@ from pydantic import Field, JsonValue, create_model
 
 from pbdw_dist.errors import InputError, PbdwError, suggest
 from pbdw_dist.method.kernels import KERNELS, Kernel
-from pbdw_dist.modelling.protocol import Problem
-from pbdw_dist.problems.catalog import BUILT_IN
+from pbdw_dist.modelling.protocol import STEP, Problem
+from pbdw_dist.problems.catalog import ALWAYS_RECORDED, BUILT_IN
 from pbdw_dist.space.space import Space
 from pbdw_dist.study import limits
 from pbdw_dist.study.folder import InputFolder, about
@@ -19,6 +19,7 @@ from pbdw_dist.study.model import ProblemChoice, Study
 from pbdw_dist.study.ranges import Axis, expand
 from pbdw_dist.study.schema import TABLES, BackgroundKeys, Keys, validate
 from pbdw_dist.study.source import FieldSource
+from pbdw_dist.study.trajectories import check_steps, steps_of
 from pbdw_dist.usercode import shipping
 
 Ranges = dict[str, tuple[float, float]]
@@ -52,35 +53,47 @@ def solved_source(
         if ":" not in kind and kind not in BUILT_IN:
             raise InputError(f"There is no problem {kind!r}. {suggest(kind, [*BUILT_IN, 'data'])}")
         code = folder.code(kind) if ":" in kind else None
-        choice = ProblemChoice(
-            kind=kind, settings=_settings(_class_of(kind, code), keys), code=code
-        )
+        found = _class_of(kind, code)
+        settings = _settings(found, keys)
+        settings = settings if code else _without_defaults(settings, found, kind)
+        choice = ProblemChoice(kind=kind, settings=settings, code=code)
         with users_errors(choice):
             problem = build_problem(choice)
             ranges, defaults = _described(problem, kind)
+            steps, timeline = steps_of(problem, kind)
+    choice = choice.model_copy(update={"timeline": timeline})
 
     def training(background: BackgroundKeys, N: int) -> dict[str, list[float]]:
+        if background.method == "greedy" and steps:
+            raise InputError(
+                f"The weak greedy is for steady problems, and {kind} is in time. Use 'pod'.",
+                "background.method",
+            )
         if background.method == "greedy" and not hasattr(problem, "affine"):
             raise InputError(
                 f"The weak greedy needs affine pieces, which {kind} does not have. Use 'pod'.",
                 "background.method",
             )
         each = math.ceil(background.train ** (1 / len(ranges)) - 1e-9)
-        if (count := each ** len(ranges)) < N:
+        if (count := each ** len(ranges) * (len(steps) or 1)) < N:
             raise InputError(
                 f"N = {N} is more than the {count} training snapshots can span. "
                 "Lower it, or raise background.train.",
                 "sweep.N",
             )
         limits.at_most(count, limits.TRAINING, "training snapshots", "background.train")
-        return _equispaced(ranges, each) | {"bias": [0.0]}
+        return _equispaced(ranges, each) | {"bias": [0.0]} | ({STEP: steps} if steps else {})
 
     lists = _equispaced(ranges, math.ceil(10 ** (1 / len(ranges)))) | {"bias": [1.0]}
+    if steps:  # a run's first field is its initial state, which is known and often zero
+        lists[STEP] = steps[1:]
     fields: dict[str, Any] = {
         name: (Axis[float], Field(defaults.get(f"truth.{name}", values)))
         for name, values in lists.items()
     }
     truths = validate(create_model("Truth", __base__=Keys, **fields), truth, "truth").model_dump()
+    if steps:
+        truths[STEP] = check_steps(truths[STEP], len(steps))
     return FieldSource(choice, truths, defaults, training, lambda: space_of(problem, choice))
 
 
@@ -128,6 +141,16 @@ def _settings(problem: type, keys: dict[str, Any]) -> dict[str, Any]:
                 plain[name] = given.default
     settings = validate(create_model("Settings", __base__=Keys, **fields), keys, "problem")
     return plain | settings.model_dump(exclude_unset=True)
+
+
+def _without_defaults(settings: dict[str, Any], problem: type, kind: str) -> dict[str, Any]:
+    """A built-in problem's settings, such that a key added by a later release changes no id."""
+    declared, always = inspect.signature(problem).parameters, ALWAYS_RECORDED.get(kind, ())
+    return {
+        key: value
+        for key, value in settings.items()
+        if key in always or value != declared[key].default
+    }
 
 
 def _described(problem: Problem, kind: str) -> tuple[Ranges, dict[str, Any]]:

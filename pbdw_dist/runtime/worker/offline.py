@@ -14,7 +14,7 @@ from pbdw_dist.errors import DamagedError, InputError, PbdwError
 from pbdw_dist.method.background import AffineFamily, Background, pod, weak_greedy
 from pbdw_dist.method.priors.statistics import SnapshotStatistics, snapshot_statistics
 from pbdw_dist.method.update_labels import parse_update
-from pbdw_dist.modelling.protocol import Problem
+from pbdw_dist.modelling.protocol import STEP, Problem
 from pbdw_dist.space.space import Space
 from pbdw_dist.store import learnt
 from pbdw_dist.store.cache import SPACE, Cache, sites_entry, snapshot_entry
@@ -32,6 +32,7 @@ class OfflineStage:
         self.stored, self.plan, self.study = stored, stored.plan, stored.study
         self._cache = Cache(stored.files, self.plan.problem_key)
         self.sensor_set = lru_cache(2)(self._sensor_set)
+        self._last_run: tuple[Parameters, np.ndarray] | None = None  # steps are read in turn
 
     @cached_property
     def problem(self) -> Problem:
@@ -61,10 +62,20 @@ class OfflineStage:
         self.stored.files.write(f"{self.stored.folder}/{SITES_FILE}", pack(lists))
         return self.study.sites(lists)
 
-    def snapshot(
+    def snapshot(self, parameters: Parameters) -> tuple[np.ndarray, bool]:
+        """The field, and whether it had to be solved for."""
+        if not self.plan.steps:
+            return self.solution(parameters)
+        wanted, solved = self.plan.solve_of(parameters), False
+        if (last := self._last_run) is None or last[0] != wanted:
+            run, solved = self.solution(wanted)
+            last = self._last_run = wanted, run
+        return last[1][int(parameters[STEP])], solved
+
+    def solution(
         self, parameters: Parameters, start: np.ndarray | None = None
     ) -> tuple[np.ndarray, bool]:
-        """The field, and whether it had to be solved for. `start` is the chain's previous field."""
+        """A solve's field or run, and whether it was new. `start` is the chain's previous one."""
         if (field := self._cache.get(snapshot_entry(parameters), np.ndarray)) is not None:
             return field, False
         self._cache.put(snapshot_entry(parameters), field := self._solve(parameters, start))
@@ -148,13 +159,18 @@ class OfflineStage:
         else:
             field = np.asarray(problem.solve(**parameters))
         space = problem.space
-        shapes = (space.gram.shape[0],), (len(space.nodes), space.components)
+        size, run = space.gram.shape[0], (self.plan.steps,) if self.plan.steps else ()
+        shapes = (*run, size), (*run, len(space.nodes), space.components)
         if field.shape not in shapes or not np.isfinite(field).all():
+            rows = f"{run[0]} rows, one for each of `snapshot_times`, of " if run else ""
+            in_time = not run and field.shape[1:] in shapes
             raise PbdwError(
-                f"The solve at {describe(parameters)} must give {shapes[0][0]} finite values, one "
+                f"The solve at {describe(parameters)} must give {rows}{size} finite values, one "
                 f"for each node and component. It gave the shape {field.shape}, or NaN."
+                + " A class that returns a run needs `snapshot_times`."
+                * in_time
             )
-        return field.ravel().astype(np.result_type(field, float))
+        return field.reshape(shapes[0]).astype(np.result_type(field, float), order="C")
 
     def columns(self, parameters: list[Parameters]) -> np.ndarray:
         columns = np.empty((self.space.gram.shape[0], len(parameters)), order="F")

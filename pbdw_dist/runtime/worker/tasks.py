@@ -99,11 +99,11 @@ def prepare(run: _Run) -> SpaceSummary:
 
 
 def solve(run: _Run, chain: list[Parameters]) -> int | Failure:
-    """How many of the chain's snapshots had to be solved for."""
+    """How many of the chain's solves were not in the cache."""
     field, count = None, 0
     for parameters in chain:
         try:
-            field, solved = run.offline.snapshot(parameters, field)
+            field, solved = run.offline.solution(parameters, field)
         except (Exception, SystemExit) as error:
             return _failure(error, f"The solve at {describe(parameters)}")
         count += solved
