@@ -115,7 +115,8 @@ def run_in_foreground(
     from pbdw_dist.runtime.display import display
     from pbdw_dist.runtime.queue.foreground import run_study
 
-    say(f"{loaded.id}: {loaded.plan.summary()}")
+    for sentence in (*loaded.fields.remarks, f"{loaded.id}: {loaded.plan.summary()}"):
+        say(sentence)
     with display() as watcher:
         outcome = run_study(workspace, loaded, lambda: connect(cluster, workspace.logs), watcher)
     if as_json:

@@ -17,8 +17,8 @@ from pbdw_dist.io.snapshots.series import series_files
 from pbdw_dist.io.snapshots.stacks import SeveralFields
 from pbdw_dist.study import limits
 from pbdw_dist.study.folder import InputFolder, about
-from pbdw_dist.study.ranges import distinct
-from pbdw_dist.study.schema import Keys, WholeAxis
+from pbdw_dist.study.ranges import WholeAxis, distinct
+from pbdw_dist.study.schema import Keys
 from pbdw_dist.study.selection import SnapshotSelection, default_truths, selected
 
 T = TypeVar("T")

@@ -12,6 +12,7 @@ from pbdw_dist.io.meshes.formats import carries_mesh
 from pbdw_dist.io.remarks import listening
 from pbdw_dist.io.snapshots.joined import JoinedSnapshots
 from pbdw_dist.io.snapshots.stacks import SeveralFields
+from pbdw_dist.method.quantities import labels
 from pbdw_dist.study.data import data_source
 from pbdw_dist.study.data_files import DataKeys, TruthKeys, open_data
 from pbdw_dist.study.folder import InputFolder
@@ -19,6 +20,7 @@ from pbdw_dist.study.presence import DoubtfulValue
 from pbdw_dist.study.schema import validate
 from pbdw_dist.study.source import FieldSource
 
+# A tab stands before each comment that is to be aligned.
 TEMPLATE = """\
 # {count:,} snapshots on {nodes:,} nodes. {held} is held out of training, for truths.
 title = {title}
@@ -26,27 +28,39 @@ title = {title}
 [problem]
 kind = "data"
 {problem}
-# select = {{ range = [0, {last}, 1] }}   # which snapshots, counted from 0
-# parameters = "params.csv"           # a row for each snapshot; they are then estimated too
+# select = {{ range = [0, {last}, 1] }}\twhich snapshots, counted from 0
+# parameters = "params.csv"\ta row for each snapshot; they are then estimated too
 
 {truth}
-# snapshots = "test.npy"              # true fields from another run
+# snapshots = "test.npy"\ttrue fields from another run
 
 [sensors]
-layout = ["sgreedy", "qr"]            # "qr" with the update "none" is plain least squares
-# candidates = "candidates.csv"       # the only places where a sensor can go
+layout = ["optimal", "sgreedy"]
+{reads}# candidates = "candidates.csv"\tthe only places where a sensor can go
 # region = {{ {axis} = [{low:.6g}, {high:.6g}] }}
 
+[noise]
+model = "absolute"
+sigma = {sigma}\t{share:.0%} of the fluctuation: set it to your sensors' noise
+
 [sweep]
-update = {updates}
-N = {N}   # from the snapshots' spectrum
-width = 0                             # sensor width in the mesh's units; 0 reads a point
+update = [
+  "none",\tleast squares, which needs N readings or more
+  "matern(norm=native)",\talso corrects what the snapshots lack
+  "none(prior=gaussian)",\ta prior learns from the snapshots, and needs one sensor
+  "none(prior=mixture)",
+  "matern(norm=native,prior=gaussian)",
+  # "none(prior=mixture,history=5)",\talso uses the 4 rows before{needs}
+]
+N = {N}\tfrom the snapshots' spectrum
+width = 0\tsensor width in the mesh's units; 0 reads a point
 M = {M}
-snr = 0.01                            # noise over signal: set it to your sensors'
+snr = 1\tthe noise, in multiples of sigma
 seeds = 5
-xi = [0, {{ logspace = [-8, 2, 21] }}]
-rules = ["loo", "best"]               # "loo" needs no further sensors; "best" knows the truth
+xi = [0, {{ logspace = [-8, 2, 11] }}]
+rules = ["loo", "best"]\t"loo" needs no further sensors; "best" knows the truth
 """
+NOISE_SHARE = 0.05
 _COMMENTS = {
     "field": "several are estimated together",
     "ordered": "whether the snapshots are evenly spaced in time",
@@ -167,28 +181,42 @@ def _fitting(problem: dict[str, Any], names: list[str], folder: InputFolder) -> 
 def _text(problem: dict[str, Any], source: FieldSource, name: str) -> str:
     space, truth = source.space(), _truth(source.count)
     most = max(1, len(space.nodes) // 2)
-    return TEMPLATE.format(
+    first = labels(space.quantities)[0]
+    reads = f"# reads = {_toml([first])}\twhat a sensor reads; by default, everything\n"
+    text = TEMPLATE.format(
         count=source.count,
         last=source.count - 1,
         nodes=len(space.nodes),
         held="The last" if truth else "The last fifth" if problem.get("ordered") else "Every fifth",
-        truth=f"[truth]\nselect = {truth['select']}" if truth else "# [truth]",
         title=_toml(f"Which sensors for {name}?"),
         problem="\n".join(_line(key, value) for key, value in problem.items()),
+        truth=f"[truth]\nselect = {truth['select']}" if truth else "# [truth]",
+        reads=reads * (space.components > 1),
         axis=space.axes[0],
         low=space.nodes[:, 0].min(),
         high=space.nodes[:, 0].max(),
-        updates=_toml(source.defaults["sweep.update"] + ["variational"] * space.has_gradient),
-        N=source.defaults["sweep.N"],
-        M=sorted({min(M, most) for M in (5, 10, 15, 20, 30, 50, 75, 100)}),
+        sigma=_sigma(source),
+        share=NOISE_SHARE,
+        needs="" if problem.get("ordered") else "; needs ordered = true",
+        N=sorted({*source.defaults["sweep.N"][::-2]}),
+        M=sorted({min(M, most) for M in (1, 2, 3, 5, 10, 20, 50)}),
     )
+    lines = (line.partition("\t") for line in text.split("\n"))
+    return "\n".join(f"{key:<36}  # {comment}" if comment else key for key, _, comment in lines)
+
+
+def _sigma(source: FieldSource) -> str:
+    levels = [float(f"{NOISE_SHARE * (each.fluctuation or 1):.3g}") for each in source.ranges]
+    if len(levels) == 1:
+        return repr(levels[0])
+    named = zip(source.problem.fields, levels, strict=True)
+    return f"{{ {', '.join(f'{_toml(name)} = {level!r}' for name, level in named)} }}"
 
 
 def _line(key: str, value: Any) -> str:
     if key == "field" and len(value) == 1:
         return f"field = {_toml(value[0])}"
-    line = f"{key} = {_toml(value)}"
-    return f"{line:<36}  # {_COMMENTS[key]}" if key in _COMMENTS else line
+    return f"{key} = {_toml(value)}\t{_COMMENTS.get(key, '')}"
 
 
 def _toml(value: Any) -> str:

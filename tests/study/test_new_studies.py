@@ -125,3 +125,16 @@ def test_new_holds_out_the_last_of_very_few_snapshots(tmp_path):
     save_grid(tmp_path / "T.nc", MONTHS[:1])
     with pytest.raises(InputError, match=r"only snapshot.*pattern"):
         new(tmp_path, "T.nc")
+
+
+def test_the_hints_in_a_new_study_work_and_its_noise_follows_each_field(tmp_path):
+    save_grid(tmp_path / "sea.nc", names=("T", "wind speed"))
+    (tmp_path / "params.csv").write_text("a\n" + "".join(f"{i**2}\n" for i in range(20)))
+    text = data_study(None, Path("sea.nc"), tmp_path).text
+    for hint in ("select", "parameters", "reads", "region", '"none(prior=mixture,history'):
+        assert f"# {hint}" in text
+        text = text.replace(f"# {hint}", hint)
+    loaded = parse_study(text, folder=tmp_path, name="study", trusted=False)
+    assert (loaded.study.sensors.reads, loaded.study.sweep.M[0]) == (["T"], 1)
+    scales = {each.name: 0.05 * each.scale for each in loaded.fields.space().named}
+    assert loaded.study.noise.sigma == pytest.approx(scales, rel=0.01)
