@@ -1,6 +1,7 @@
 """What a study relies on, for every built-in problem and for the example in the docs."""
 
 import inspect
+import itertools
 import re
 from pathlib import Path
 
@@ -47,6 +48,9 @@ def test_every_key_has_a_type_and_a_default(kind):
 def test_solutions_lie_in_the_space(problem, share):
     space = problem.space
     field = problem.solve(**along(problem, share), bias=1.0)
+    if hasattr(problem, "snapshot_times"):
+        assert len(field) == len(problem.snapshot_times)
+        field = field[-1]
     assert field.shape == (len(space.nodes) * space.components,)
     assert space.riesz(space.gram @ field) == pytest.approx(field, abs=1e-9 * abs(field).max())
 
@@ -61,7 +65,7 @@ def test_a_solution_depends_on_its_arguments_and_nothing_else(kind, problem):
 def test_the_optional_members_agree_with_solve(problem):
     parameters = along(problem, 0.4)
     field = problem.solve(**parameters, bias=0.0)
-    if problem.defaults["background.method"] == "greedy" or hasattr(problem, "affine"):
+    if problem.defaults.get("background.method") == "greedy" or hasattr(problem, "affine"):
         operators, loads, weights = Affine(*problem.affine())
         theta, phi = weights(**parameters)
         applied = sum(t * (a @ field) for t, a in zip(theta, operators, strict=True))
@@ -90,8 +94,7 @@ def test_built_in_problems_name_the_key_at_fault(target, tmp_path):
         with pytest.raises(InputError, match="cells") as caught:
             kind(cells=cells)
         assert caught.value.key == "problem.cells"
-    (name,) = kind.ranges
-    for value in (0, -1, np.nan):
+    for name, value in itertools.product(kind.ranges, (0, -1, np.nan)):
         with pytest.raises(InputError, match="above 0") as caught:
-            kind().solve(**{name: value}, bias=0)
+            kind().solve(**along(kind, 0.5) | {name: value}, bias=0)
         assert caught.value.key == f"truth.{name}"
