@@ -6,9 +6,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 import pyvista as pv
+import tomlkit
 from numpy.testing import assert_allclose, assert_array_equal
 from readers.real_writers import centres, law, shuffled_box, snapshots
 from readers.sample_cases import CENTRES, VOLUMES, pressure, write_case
+from small_studies import pbdw
 
 from pbdw_dist.errors import InputError
 from pbdw_dist.io.meshes.mesh import read_mesh
@@ -179,3 +181,32 @@ def test_real_polyhedra_with_warped_faces_have_openfoams_own_volumes(cavity):
     foam(*steps, writeFormat="binary")
     volumes = space_from_mesh(read_mesh(case), "cells").mass.diagonal()
     assert_allclose(volumes, snapshots(case, "V")[1].ravel(), rtol=1e-9)
+
+
+@pytest.mark.full
+def test_pressure_probes_of_real_openfoam_give_the_velocity_at_a_new_lid_speed(cavity, tmp_path):
+    case, foam = cavity
+    cells = [(1, 18), (18, 18), (10, 17), (4, 12), (16, 11), (10, 6), (18, 14), (2, 15)]
+    taps = [f"{0.0025 + 0.005 * i:.4f} {0.0025 + 0.005 * j:.4f} 0.005" for i, j in cells]
+    probes = f"type probes; libs (sampling); fields (p); probeLocations (({') ('.join(taps)}));"
+    with (case / "system" / "controlDict").open("a") as control:
+        control.write(f"functions {{ taps {{ {probes} writeControl writeTime; }} }}\n")
+    start, speeds = (case / "0" / "U").read_text(), [0.4, 0.6, 0.8, 1.0]
+    for speed in [*speeds, 0.7]:
+        (case / "0" / "U").write_text(start.replace("(1 0 0)", f"({speed} 0 0)"))
+        shutil.rmtree(case / "postProcessing", ignore_errors=True)
+        foam("blockMesh", "icoFoam", writeFormat="binary", endTime=0.2, writeInterval=5)
+        shutil.copytree(case, tmp_path / f"lid{speed}")
+    rows = [f"tap{number},{tap.replace(' ', ',')},p" for number, tap in enumerate(taps)]
+    (tmp_path / "taps.csv").write_text("\n".join(["name,x,y,z,reads", *rows]))
+    study = {
+        "problem": {"kind": "data", "snapshots": [f"lid{s}" for s in speeds], "field": ["p", "U"]},
+        "sensors": {"file": "taps.csv"},
+        "sweep": {"update": "none", "N": 4, "M": 8},
+    }
+    (tmp_path / "study.toml").write_text(tomlkit.dumps(study))
+    pbdw("run", "study.toml", "--workers", 1, cwd=tmp_path)
+    pbdw("estimate", "study", "lid0.7/postProcessing/taps", "--out", "u.vtu", cwd=tmp_path)
+    found, true = (snapshots(tmp_path / name, "U")[1][-8:] for name in ("u.pvd", "lid0.7"))
+    errors = np.linalg.norm(found - true, axis=(1, 2)) / np.linalg.norm(true, axis=(1, 2))
+    assert errors.max() < 0.02, errors

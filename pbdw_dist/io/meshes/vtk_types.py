@@ -1,6 +1,7 @@
 """VTK's cell types under our names, which are meshio's where it has any."""
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -66,7 +67,7 @@ def lagrange_nodes(shape: str, order: int) -> np.ndarray:
 
     holder, size = vtkGenericCell(), _COUNTS[shape](order)
     holder.SetCellType(CODES[f"lagrange_{shape}"])
-    cell = holder.GetRepresentativeCell()
+    cell: Any = holder.GetRepresentativeCell()
     cell.GetPointIds().SetNumberOfIds(size)
     cell.GetPoints().SetNumberOfPoints(size)
     if shape in ("quad", "hexahedron", "wedge"):
