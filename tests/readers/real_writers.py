@@ -12,6 +12,7 @@ from pbdw_dist.io.remarks import listening
 from pbdw_dist.io.snapshots.mesh_stacks import mesh_stacks
 from pbdw_dist.space.meshspace import space_from_mesh
 
+TIMES = (0.0, 0.5, 2.0)
 T = pv.CellType
 VTK_TYPES = {
     "line": T.LINE,
@@ -36,6 +37,10 @@ VTK_TYPES = {
 
 def in_space(points):
     return np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
+
+
+def words(values):
+    return " ".join(map(repr, np.ravel(values).tolist())) + "\n"
 
 
 def law(places, time=0.0, components=1):

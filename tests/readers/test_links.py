@@ -27,6 +27,7 @@ def data(tmp_path):
         ("u.vtm", '<VTKFile><Block><DataSet file="../u.vtu"/></Block></VTKFile>', "u.vtu"),
         ("u.vtk.series", '{"files": [{"name": "../u.vtk", "time": 0}]}', "u.vtk"),
         ("u.case", "GEOMETRY\nmodel: ../u.geo\n", "u.geo"),
+        ("u.case", 'GEOMETRY\nmodel: "../u.geo"\n', "u.geo"),
         ("m.node", "0 3 0 0\n", "data/m.ele"),
     ],
 )

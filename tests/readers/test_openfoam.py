@@ -76,6 +76,30 @@ def test_times_that_are_not_yet_reconstructed_come_from_the_processors(tmp_path)
     assert_array_equal(snapshots(tmp_path, "p")[1], [pressure(time)[order] for time in TIMES])
 
 
+def test_regions_are_one_mesh_and_a_field_has_no_value_outside_its_own(tmp_path):
+    for region, shift in (("fluid", "100"), ("solid", "200")):
+        part = write_case(tmp_path / region, [1])
+        points = part / "constant" / "polyMesh" / "points"
+        points.write_text(points.read_text().replace("(100", f"({shift}"))
+        for folder in ("constant", "1"):
+            shutil.copytree(part / folder, tmp_path / "case" / folder / region)
+    (tmp_path / "case" / "1" / "solid" / "U").unlink()
+    mesh = read_mesh(tmp_path / "case")
+    assert space_from_mesh(mesh, "cells").volume == pytest.approx(12)
+    with pytest.warns(UserWarning, match="'U' is in 1 of 2 parts"):
+        blank = np.isnan(snapshots(tmp_path / "case", "U")[1][0, :, 0])
+    assert_array_equal(blank, centres(mesh)[:, 0] > 1500)
+
+
+def test_a_moving_mesh_keeps_its_cells_with_a_remark(tmp_path):
+    points = (write_case(tmp_path, TIMES) / "constant" / "polyMesh" / "points").read_text()
+    (tmp_path / "2" / "polyMesh").mkdir()
+    (tmp_path / "2" / "polyMesh" / "points").write_text(points.replace(" 0.25)", " 0.3)"))
+    order = cell_numbers(read_mesh(tmp_path))
+    with pytest.warns(UserWarning, match="not all in the same place"):
+        assert_array_equal(snapshots(tmp_path, "p")[1], [pressure(time)[order] for time in TIMES])
+
+
 def test_a_pattern_of_cases_gives_each_ones_times_in_turn(tmp_path):
     for name, times in (("re10", [3]), ("re2", [1, 2])):
         mesh = read_mesh(write_case(tmp_path / name, times))

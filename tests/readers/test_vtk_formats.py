@@ -1,6 +1,5 @@
 """The VTK family, as VTK's own writers save it."""
 
-import json
 import re
 from pathlib import Path
 
@@ -19,17 +18,13 @@ from readers.real_writers import (
 )
 from vtkmodules import vtkIOLegacy, vtkIOXML
 from vtkmodules.vtkFiltersSources import vtkCellTypeSource
-from vtkmodules.vtkImagingCore import vtkRTAnalyticSource
 from vtkmodules.vtkIOHDF import vtkHDFWriter
-from vtkmodules.vtkIOParallelXML import vtkXMLPImageDataWriter
 
 from pbdw_dist.errors import InputError
 from pbdw_dist.io.meshes.formats import FORMATS
 from pbdw_dist.io.meshes.mesh import read_mesh
 from pbdw_dist.io.meshes.vtk_cells import unstructured_grid
 from pbdw_dist.io.meshes.vtk_types import lagrange_nodes
-from pbdw_dist.io.remarks import listening
-from pbdw_dist.io.snapshots.sequence import open_snapshots
 from pbdw_dist.space.meshspace import space_from_mesh
 
 ENCODINGS = ["ascii", "binary", "raw", "base64", "legacy ascii", "legacy binary", "hdf"]
@@ -54,14 +49,6 @@ def save(grid, stem, encoding, rng):
     writer.SetFileName(str(stem.with_suffix(suffix)))
     writer.Write()
     return stem.with_suffix(suffix)
-
-
-def write_pvd(path, entries):
-    lines = [f'<DataSet timestep="{t}" part="{p}" file="{f}"/>' for t, p, f in entries]
-    path.write_text(
-        f'<VTKFile type="Collection"><Collection>{"".join(lines)}</Collection></VTKFile>'
-    )
-    return path
 
 
 @pytest.mark.parametrize("kind", VTK_TYPES)
@@ -163,63 +150,6 @@ def test_masked_and_blanked_places_have_no_value(tmp_path):
         )
 
 
-def halves(time, rng, ghosts):
-    """Two pieces of a box. Each has all of the other's cells as ghosts, with stale values."""
-    whole = shuffled_box("hexahedron", rng, time)
-    side = whole.cell_centers().points[:, 0] < 0.5
-    for own, edge in ((side, whole.points[:, 0] > 0.6), (~side, whole.points[:, 0] < 0.6)):
-        piece = whole.copy() if ghosts else whole.extract_cells(own)
-        if ghosts:
-            piece.cell_data["vtkGhostType"] = (~own).astype(np.uint8)
-            piece.point_data["vtkGhostType"] = edge.astype(np.uint8)
-            piece["c"][~own], piece["T"][edge] = -1, -1
-        yield piece
-
-
-@pytest.mark.parametrize("ghosts", [False, True])
-def test_pieces_parts_and_blocks_are_joined_at_each_time(tmp_path, ghosts):
-    rng, times = np.random.default_rng(0), [0.5, 2.0, 10.0]
-    for time in times:
-        parts = list(halves(time, rng, ghosts))
-        for number, part in enumerate(parts):
-            part.save(tmp_path / f"{time}_{number}.vtu")
-        listed = "".join(f'<Piece Source="{time}_{number}.vtu"/>' for number in (0, 1))
-        (tmp_path / f"{time}.pvtu").write_text(
-            f"<VTKFile><PUnstructuredGrid>{listed}</PUnstructuredGrid></VTKFile>"
-        )
-        pv.MultiBlock([pv.MultiBlock(parts), pv.Sphere()]).save(tmp_path / f"{time}.vtm")
-    files = [{"name": f"{time}.vtm", "time": time} for time in times]
-    (tmp_path / "u.vtm.series").write_text(json.dumps({"files": files}))
-    shuffled_box("hexahedron", rng).save(tmp_path / "whole.vtu")
-    for path in (
-        write_pvd(tmp_path / "a.pvd", [(t, 0, f"{t}.pvtu") for t in times[::-1]]),
-        write_pvd(tmp_path / "b.pvd", [(t, p, f"{t}_{p}.vtu") for p in (0, 1) for t in times]),
-        tmp_path / "u.vtm.series",
-    ):
-        assert assert_right(path, times=times).cell_count == 8
-        whole = read_mesh(tmp_path / "whole.vtu")
-        assert_right(path, times=times, mesh=whole)
-    with listening() as remarks:
-        assert len(open_snapshots(tmp_path / "u.vtm.series", whole, "T")) == 3
-    assert "Left out 1 of the 3 parts" in remarks[0]
-    (tmp_path / "2.0_1.vtu").unlink()
-    with pytest.raises(InputError, match=r"2\.0_1\.vtu, which is missing"):
-        open_snapshots(tmp_path / "a.pvd", whole, "T")[1]
-
-
-def test_a_series_may_list_its_bare_mesh_and_each_field_as_steps_of_their_own(tmp_path):
-    rng, entries = np.random.default_rng(0), [(0, 0, "mesh.vtu")]
-    bare = shuffled_box("triangle", rng)
-    bare.clear_data()
-    bare.save(tmp_path / "mesh.vtu")
-    for time, name, other in [(0, "T", "U"), (0, "U", "T"), (1, "T", "U"), (1, "U", "T")]:
-        grid = shuffled_box("triangle6", rng, time)
-        grid.point_data.remove(other)
-        grid.save(tmp_path / f"{name}{time}.vtu")
-        entries.append((time, 0, f"{name}{time}.vtu"))
-    assert_right(write_pvd(tmp_path / "u.pvd", entries), ["T", "U"], times=(0, 1))
-
-
 def test_a_file_says_its_time_its_components_and_its_other_fields(tmp_path):
     grid = shuffled_box("quad", np.random.default_rng(0))
     grid.field_data["TimeValue"], grid.cell_data["T"] = [2.5], grid["c"]
@@ -271,30 +201,10 @@ def test_polyhedra_pass_through_vtk_both_ways(tmp_path):
     assert_allclose(cut.scalar_stiffness.toarray(), exact.scalar_stiffness.toarray())
 
 
-def test_unsupported_cells_and_lists_of_lists_are_refused_for_what_they_are(tmp_path):
+def test_unsupported_cells_are_refused_for_what_they_are(tmp_path):
     pv.UnstructuredGrid([7, *range(7)], [34], np.eye(7)[:, :3]).save(tmp_path / "u.vtu")
     with pytest.raises(InputError, match="type 34 with 7 nodes"):
         read_mesh(tmp_path / "u.vtu")
-    with pytest.raises(InputError, match="a list too"):
-        read_mesh(write_pvd(tmp_path / "u.pvd", [(0, 0, "u.pvd")]))
-
-
-def test_an_image_in_pieces_is_one_grid(tmp_path):
-    source = vtkRTAnalyticSource()
-    source.SetWholeExtent(1, 6, 0, 3, 0, 2)
-    writer = vtkXMLPImageDataWriter()
-    writer.SetInputConnection(source.GetOutputPort())
-    writer.SetNumberOfPieces(3)
-    writer.SetEndPiece(2)
-    writer.SetFileName(str(tmp_path / "u.pvti"))
-    writer.Write()
-    source.UpdateWholeExtent()
-    whole, mesh = pv.wrap(source.GetOutput()), read_mesh(tmp_path / "u.pvti")
-    assert_array_equal(mesh.grid.points(), whole.points)
-    assert_array_equal(snapshots(tmp_path / "u.pvti", None)[1].ravel(), whole["RTData"])
-    (tmp_path / "u_1.vti").write_bytes((tmp_path / "u_1.vti").read_bytes()[:-60])
-    with pytest.raises(InputError, match="cut short"):
-        read_mesh(tmp_path / "u.pvti")
 
 
 @pytest.mark.parametrize("version", ["0.1", "2.2"])

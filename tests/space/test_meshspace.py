@@ -62,6 +62,27 @@ def test_polygons_that_are_not_convex_have_the_area_of_the_shoelace_formula():
         assert space_from_mesh(mesh, "cells").mass.diagonal() == pytest.approx(areas)
 
 
+def prism(plan):
+    """One polyhedron of unit height."""
+    n = len(plan)
+    walls = [[i, (i + 1) % n, (i + 1) % n + n, i + n] for i in range(n)]
+    faces = [list(range(n))[::-1], list(range(n, 2 * n)), *walls]
+    loops = np.array([[node for face in faces for node in (*face, face[0])]])
+    return Mesh(
+        np.array([[x, y, z] for z in (0.0, 1.0) for x, y in plan]), (("polyhedron", loops),)
+    )
+
+
+def test_a_concave_polyhedron_has_its_volume_or_a_remark_says_how_far_off_it_is():
+    thin_l = prism([(0, 0), (9, 0), (9, 1), (1, 1), (1, 9), (0, 9)])
+    for at in ("points", "cells"):
+        assert space_from_mesh(thin_l, at).volume == pytest.approx(17)
+    u = prism([(0, 0), (3, 0), (3, 2), (2, 2), (2, 1), (1, 1), (1, 2), (0, 2)])
+    with pytest.warns(UserWarning, match="too large") as caught:
+        volume = space_from_mesh(u, "cells").volume
+    assert f"{volume / 5 - 1:.1%}" in str(caught[0].message)
+
+
 def test_a_node_in_the_middle_of_a_polygons_side_stays_in_the_space():
     points = np.array([[0, 0], [1, 0], [2, 0], [2, 1], [2, 2], [0, 2.0]])
     space = space_from_mesh(Mesh(points, (("polygon", np.arange(6)[None]),)))

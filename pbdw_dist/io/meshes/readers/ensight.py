@@ -6,7 +6,6 @@ lengths of EnSight Gold's files are checked first.
 
 import glob
 import re
-import shlex
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -39,7 +38,8 @@ def read_ensight(path: Path) -> list[TimeStep]:
 
 def ensight_links(path: Path) -> Iterator[Path]:
     """Every run of words in a case file that could be a file's name, with `*` for digits."""
-    for line in path.read_text(errors="replace").splitlines():
+    text = path.read_text(errors="replace")
+    for line in {*text.splitlines(), *text.replace('"', "").splitlines()}:
         words = [word.span() for word in re.finditer(r'[^\s":]+', line)]
         named = ":" in line and not line.lstrip().lower().startswith("time values")
         runs = [(a, b) for i, (a, _) in enumerate(words) for _, b in words[i : i + 20 * named + 1]]
@@ -54,6 +54,10 @@ def ensight_links(path: Path) -> Iterator[Path]:
 
 def _is_there(file: Path) -> bool:
     return len(file.name.encode()) < 255 and (file.is_file() or file.is_symlink())
+
+
+def _words(line: str) -> list[str]:
+    return [quoted or bare for quoted, bare in re.findall(r'"([^"]+)"|([^\s"]+)', line)]
 
 
 def _matches(case: Path, name: str) -> list[Path]:
@@ -98,11 +102,11 @@ def _check_lengths(case: Path) -> None:
     model = re.search(r"^\s*model:(.*)", text, re.M)
     if not model or "gold" not in text.lower() or re.search(r"^\s*file set:", text, re.M):
         return
-    named = [word for word in shlex.split(model[1]) if word != "change_coords_only"]
+    named = [word for word in _words(model[1]) if word != "change_coords_only"]
     files = _matches(case, next(word for word in named if not word.isdigit()))
     shapes = [_geometry(file) for file in files]
     for kind, words in _VARIABLE.findall(text):
-        steps = _matches(case, shlex.split(words)[-1])
+        steps = _matches(case, _words(words)[-1])
         for number, file in enumerate(steps):
             if len(shapes) in (1, len(steps)) and (shape := shapes[number % len(shapes)]):
                 _variable(_Records(file, shape[0]), shape[1], _COMPONENTS[kind])

@@ -1,5 +1,6 @@
 """Join the zones, parts, blocks or pieces of one time into one mesh with its fields."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -8,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from pbdw_dist.errors import InputError
-from pbdw_dist.io.meshes.pieces import CellGroup, Piece, SavedMesh
+from pbdw_dist.io.meshes.pieces import BOOKKEEPING, CellGroup, Piece, SavedMesh
 from pbdw_dist.io.remarks import remark
 
 
@@ -29,6 +30,8 @@ def join(path: Path, pieces: Sequence[Piece]) -> Piece:
     if len(filled) == 1:
         return filled[0][0]
     pieces, meshes = [piece for piece, _ in filled], [mesh for _, mesh in filled]
+    if all(_alike(mesh, meshes[0]) for mesh in meshes) and not _has_ghosts(pieces):
+        return _overlaid(path, pieces)
     shared = all(mesh.points is meshes[0].points for mesh in meshes)
     whole = _side_by_side(meshes, shared)
     ghosts = _flags([p.ghost_cells for p in pieces], [mesh.cell_total for mesh in meshes])
@@ -54,6 +57,33 @@ def join(path: Path, pieces: Sequence[Piece]) -> Piece:
 
     named = {name: found for piece in pieces for name, found in piece.fields.items()}
     return Piece(whole, {n: replace(f, read=partial(read, n, f.at)) for n, f in named.items()})
+
+
+def _alike(a: SavedMesh, b: SavedMesh) -> bool:
+    pairs = [
+        (a.points, b.points),
+        *((g.nodes, h.nodes) for g, h in zip(a.groups, b.groups, strict=False)),
+    ]
+    return len(a.groups) == len(b.groups) and all(np.array_equal(*pair) for pair in pairs)
+
+
+def _has_ghosts(pieces: Sequence[Piece]) -> bool:
+    return any(piece.ghost_cells is not None and piece.ghost_cells.any() for piece in pieces)
+
+
+def _overlaid(path: Path, pieces: Sequence[Piece]) -> Piece:
+    """Parts that are all the same mesh, each with its own fields."""
+    names = Counter(n for piece in pieces for n in piece.fields if not n.startswith(BOOKKEEPING))
+
+    def refuse(name: str) -> np.ndarray:
+        raise InputError(
+            f"{path} has {name!r} in {names[name]} parts that lie in the same place, so it is not "
+            "clear which is meant. Save them as times of a series, or name one part's file."
+        )
+
+    fields = {name: found for piece in pieces for name, found in piece.fields.items()}
+    doubtful = {n: replace(fields[n], read=partial(refuse, n)) for n in names if names[n] > 1}
+    return Piece(pieces[0].mesh, fields | doubtful)
 
 
 def _side_by_side(meshes: Sequence[SavedMesh], shared: bool) -> SavedMesh:
