@@ -35,7 +35,7 @@ kind = "data"
 # snapshots = "test.npy"\ttrue fields from another run
 
 [sensors]
-layout = ["optimal", "sgreedy"]
+layout = ["sgreedy", "optimal"]\t"optimal" removes the most expected error with each sensor
 {reads}# candidates = "candidates.csv"\tthe only places where a sensor can go
 # region = {{ {axis} = [{low:.6g}, {high:.6g}] }}
 
