@@ -25,7 +25,9 @@ def submit(
     from pbdw_dist.study.load import load_study
 
     home, loaded = Workspace.locate(workspace, store), load_study(study, set_ or ())
-    loaded.check()
+    notes = loaded.check()
+    for note in dict.fromkeys([*loaded.fields.remarks, *notes]):
+        say(note)
     print(manage.submit(home, loaded, priority))
     state = catalog.status(home, loaded.id).state
     say(_queued(home) if state == "queued" else f"It is {state} already.")
