@@ -6,11 +6,12 @@ The batch system is three shell scripts that keep a list, and the test starts ea
 import asyncio
 import os
 import re
+import signal
 
 import dask
 import pytest
 from distributed import Event, Worker
-from runtime.faults import until, write
+from runtime.faults import PATIENCE, until, write
 from runtime.processes import LOOPBACK
 
 from pbdw_dist.runtime.cluster.connection import ClusterChoice, connect
@@ -95,6 +96,15 @@ def test_a_job_whose_workers_are_gone_is_replaced_by_one_job(size, options, batc
                 client.sync(worker.close)
         until(lambda: len(batch.jobs()) == 1 and not batch.jobs() & past)
     assert not batch.jobs()
+
+
+@pytest.mark.full
+def test_a_local_worker_that_is_slow_to_restart_is_not_lost(batch):
+    with connect(ClusterChoice(workers=1), batch.folder) as client:
+        ((name, nanny),) = client.cluster.workers.items()
+        os.kill(nanny.pid, signal.SIGKILL)
+        until(lambda: client.cluster.workers.get(name) is not nanny)
+        assert client.submit(abs, -1).result(timeout=PATIENCE) == 1
 
 
 def looked(client):

@@ -134,10 +134,13 @@ def test_a_task_that_kills_its_workers_fails_with_the_cause(fault, cause, tmp_pa
 
 
 @pytest.mark.full
-def test_a_task_that_gets_on_outlives_any_number_of_workers(tmp_path, processes, undisturbed):
+def test_a_long_task_and_those_behind_it_outlive_any_number_of_workers(
+    tmp_path, processes, undisturbed
+):
     site = with_solver(tmp_path, DYING_AFTER_EACH_SOLVE)
     (tmp_path / "deaths").touch()
-    runner = processes.pbdw("run", site.file, "--workers", 1).ends(0)
+    env = ONE_LIFE | {"DASK_DISTRIBUTED__DEPLOY__LOST_WORKER_TIMEOUT": "1h"}
+    runner = processes.pbdw("run", site.file, "--workers", 1, env=env).ends(0)
     assert f"Computed {SOLVES} solves" in runner.stderr
     assert (tmp_path / "deaths").read_text() == "xxxxx"
     assert_same_results(site.results, undisturbed.results)

@@ -110,6 +110,8 @@ def _local(choice: ClusterChoice, stack: ExitStack) -> Any:
     from dask.system import CPU_COUNT
     from distributed import LocalCluster
 
+    from pbdw_dist.runtime.cluster.upkeep import Upkeep
+
     with shielded():
         try:
             cluster = LocalCluster(
@@ -129,6 +131,8 @@ def _local(choice: ClusterChoice, stack: ExitStack) -> Any:
             ) from None
         stack.callback(_close, cluster)
         stack.callback(_stop_workers, cluster)
+        # Dask closes a nanny for good if its worker is slow to restart.
+        cluster.loop.add_callback(Upkeep(cluster).run)
     return cluster
 
 

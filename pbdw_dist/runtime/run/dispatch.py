@@ -60,6 +60,7 @@ class Dispatcher:
         self._threads: dict[str, int] = {}
         self._stalls = Stalls(client, ANSWER_SECONDS)
         self._solves: Counter[Any] = Counter()  # by key: the new solves that a task has stored
+        self._all_solves = 0
         self.waiting: str | None = None  # what a stalled run waits for
 
     @property
@@ -76,6 +77,7 @@ class Dispatcher:
 
         def heard(event: tuple[float, str]) -> None:
             self._solves[key := event[1]] += 1
+            self._all_solves += bool(key)
             self._stalls.moved()
             stepped(bool(key))
 
@@ -96,9 +98,11 @@ class Dispatcher:
         flying: dict[Future, Call] = {}
         landed: queue.SimpleQueue[Future] = queue.SimpleQueue()
         earlier: Counter[Future] = Counter()  # solves of the same call, under keys given up
+        sent_at: dict[Future, int] = {}  # all the run's solves until then
 
         def send(call: Call) -> Future:
             flying[future := self._submit(call)] = call
+            sent_at[future] = self._all_solves
             future.add_done_callback(landed.put)
             return future
 
@@ -121,14 +125,17 @@ class Dispatcher:
                     future.add_done_callback(landed.put)
                     continue
                 except KilledWorker as error:
-                    # Jobs that end at their walltime are no fault of a task that gets on.
-                    if solves := self._solves.pop(future.key, 0):
+                    # While solves get on, it may be the walltime that ends workers. Dask holds
+                    # that against a long task, and against those that only wait behind it.
+                    if self._all_solves > sent_at.pop(future):
+                        solves = self._solves.pop(future.key, 0)
                         earlier[send(flying.pop(future))] = earlier.pop(future, 0) + solves
                         future.release()
                         continue
                     with _scheduler_needed():
                         result = Failure(self._stalls.cause_of_death(error))
                 future.release()
+                sent_at.pop(future, None)
                 solves, before = self._solves.pop(future.key, 0), earlier.pop(future, 0)
                 if isinstance(result, int):
                     result = max(result, solves) + before
