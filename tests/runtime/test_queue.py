@@ -186,12 +186,12 @@ def test_a_study_is_run_only_for_the_store_that_it_was_submitted_to(site):
 
 def test_newer_formats_are_refused(finished):
     header = json.loads((path := finished.results / "zarr.json").read_text())
-    path.write_text(json.dumps(header | {"attributes": {"format_version": 2}}))
-    with pytest.raises(InputError, match=r"store format 2.*Upgrade"):
+    path.write_text(json.dumps(header | {"attributes": {"format_version": 99}}))
+    with pytest.raises(InputError, match=r"store format 99.*Upgrade"):
         pbdw_dist.open_study(finished.results)
-    with pytest.raises(InputError, match="store format 2"):
+    with pytest.raises(InputError, match="store format 99"):
         manage.submit(finished.workspace, finished.loaded)
-    assert "store format 2" in finished.statuses()[finished.id]["cause"]
+    assert "store format 99" in finished.statuses()[finished.id]["cause"]
     with closing(sqlite3.connect(finished.workspace.root / "queue.sqlite")) as database:
         database.execute("PRAGMA user_version = 2")
     assert "queue format 2" in finished.pbdw("status", expect=2).stderr

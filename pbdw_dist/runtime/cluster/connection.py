@@ -114,7 +114,7 @@ def _local(choice: ClusterChoice, stack: ExitStack) -> Any:
 
     with shielded():
         try:
-            cluster = LocalCluster(
+            cluster: Any = LocalCluster(
                 n_workers=choice.workers or min(CPU_COUNT, MOST_DEFAULT_WORKERS),
                 threads_per_worker=1,
                 # Tasks return almost nothing, so there is nothing to spill: a limit only stalls.

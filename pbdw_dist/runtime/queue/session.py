@@ -13,7 +13,7 @@ from pbdw_dist.store.create import now
 from pbdw_dist.store.header import update_header
 from pbdw_dist.store.stored import StoredStudy
 from pbdw_dist.store.workspace import Workspace, study_folder
-from pbdw_dist.study.variables import SUMMARY
+from pbdw_dist.study.variables import summary_variables
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -78,7 +78,7 @@ def _is_whole(stored: StoredStudy) -> bool:
     if stored.attrs["state"] != "done":
         return False
     try:
-        stored.dataset[list(SUMMARY)].load()
+        stored.dataset[list(summary_variables(stored.plan))].load()
     except DamagedError:
         return False
     return True
