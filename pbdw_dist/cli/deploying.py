@@ -86,7 +86,7 @@ def estimate(
         if follow:
             settings = f"study {stored.id}, --at '{point},snr={point.snr}', --xi {choice}"
             follower = Follower(deployment, readings, out, f"{settings}, --sigma {noise}")
-            say(f"Following {readings} from its row {follower.rows + 1:,}. Stop with Ctrl-C.")
+            say(f"Following {readings}; {out} has {follower.rows:,} rows. Stop with Ctrl-C.")
             with closing(follower), suppress(KeyboardInterrupt):
                 _follow(follower, deployment, remarks)
         else:
@@ -131,6 +131,6 @@ def _follow(follower: "Follower", deployment: "Deployment", remarks: list[str]) 
             tell([*remarks, *deployment.latest.sentences()])
             if time.monotonic() > judged + _JUDGING:
                 report, judged = deployment.report(), time.monotonic()
-                tell([*report.timing, *report.sensor_warnings()])
+                tell([*filter(None, [report.noise]), *report.timing, *report.sensor_warnings()])
         tell(remarks)
         time.sleep(_POLLING)

@@ -9,8 +9,10 @@ from pbdw_dist.io.readings.rig import ReadingBatch
 from pbdw_dist.io.writers.batches import FieldBatch, FieldLayout
 from pbdw_dist.method.arguments import Steps
 from pbdw_dist.method.estimator import Estimate
+from pbdw_dist.method.faults import SPELL
 from pbdw_dist.method.quantities import owners
-from pbdw_dist.results.estimators import GridPoint, estimator_at
+from pbdw_dist.method.updates import has_intervals
+from pbdw_dist.results.estimators import GridPoint, estimator_at, sensors_at
 from pbdw_dist.results.installed import rig_at
 from pbdw_dist.results.recent import LogHistory
 from pbdw_dist.results.report import DoubtfulRows, FieldTally, Report
@@ -18,7 +20,7 @@ from pbdw_dist.store.stored import StoredStudy
 
 BATCH_VALUES = 4_000_000  # of fields in memory at once
 # Sensors are judged over stretches of rows that overlap by more than a lasting fault takes to show.
-_STRETCH, _OVERLAP = 256, 16
+_STRETCH, _OVERLAP = 256, 2 * SPELL
 # In spans of the snapshots' values: how far outside them a reading is reported, and a code dropped.
 _FAR, _FAR_FOR_A_CODE = 2.0, 0.5
 _CODES = (-127, -273.15, -888.8, -888.88, -999.25, -999.9, -999.99, -3276.8, 3276.7, 6553.5, 65535)
@@ -49,23 +51,29 @@ class Deployment:
         interval = (timeline.interval, timeline.in_seconds) if timeline else (None, False)
         self.history = LogHistory(estimator.history, *interval)
         fields = [each.name if len(space.quantities) > 1 else "" for each in space.quantities]
-        learnt = stored.plan.updates[point.update].prior.learnt
-        self._report = Report(fields={name: FieldTally() for name in fields}, guarded=learnt)
+        update = stored.plan.updates[point.update]
+        self._report = Report(
+            fields={name: FieldTally() for name in fields},
+            guarded=update.prior.learnt,
+            noise=_about_noise(stored, point, update.prior.learnt, sigma is not None),
+        )
         self.latest = DoubtfulRows()
         """Those of the last batch."""
-        self._has_bars = learnt or ("norm=native" in point.update and "prior=" not in point.update)
+        self._has_bars = has_intervals(update)
         empty = np.empty((0, *estimator.reads.shape))
-        self._stretch: tuple[list[str], np.ndarray, np.ndarray] = ([], empty, empty)
+        past = np.empty((0, estimator.history - 1, *estimator.reads.shape))
+        self._stretch = [np.empty(0, object), empty, past, empty]  # labels, readings, past, misfits
         self._judged = 0
 
     def estimate(self, batch: ReadingBatch) -> FieldBatch:
         """The fields on the user's own mesh, with NaN at places outside the domain."""
         self.latest = DoubtfulRows()
         values = self._screened(batch)
-        found = self._estimator.explain(self._steps(batch, values), self._xi, noise=self._sigma)
+        past = self.history.past(batch, values)
+        found = self._estimator.explain(self._steps(values, past), self._xi, noise=self._sigma)
         misfits = found.misfits.reshape(values.shape)
         self._tally(batch, values, misfits, found)
-        self._judge_sensors(batch.labels, values, misfits)
+        self._judge_sensors(np.array(batch.labels, object), values, past, misfits)
         has_parameters = bool(self.layout.parameters)
         return FieldBatch(
             batch.labels,
@@ -80,7 +88,7 @@ class Deployment:
     def recall(self, batch: ReadingBatch) -> None:
         """Take note of rows that were estimated earlier, for the sake of those that follow."""
         values, coded = self._values(batch)
-        self._steps(batch, np.where(coded, np.nan, values))
+        self.history.past(batch, np.where(coded, np.nan, values))
 
     def report(self) -> Report:
         """On the rows so far."""
@@ -107,8 +115,8 @@ class Deployment:
         values = batch.values[:, : self.rig.used]
         size = np.abs(values)
         codes = np.isin(values, _CODES) | np.isin(size, _CODES_OF_EITHER_SIGN)
-        far = (self.rig.excess(values) > _FAR_FOR_A_CODE) | (self.rig.limits is None)
-        return values, (codes & far) | ((size >= 1e29) & far)
+        far = self.rig.excess(values) > _FAR_FOR_A_CODE
+        return values, (codes | (size >= 1e29)) & far
 
     def _screened(self, batch: ReadingBatch) -> np.ndarray:
         values, coded = self._values(batch)
@@ -122,13 +130,9 @@ class Deployment:
                 tally.add([f"row {batch.labels[row]} ({', '.join(shown)}{more})"])
         return np.where(coded, np.nan, values)
 
-    def _as_taken(self, values: np.ndarray) -> np.ndarray:
-        return values if self._space.components > 1 else values[..., 0]
-
-    def _steps(self, batch: ReadingBatch, values: np.ndarray) -> np.ndarray | Steps:
-        if self._estimator.history == 1:
-            return self._as_taken(values)
-        return Steps(self._as_taken(values), self._as_taken(self.history.past(batch, values)))
+    def _steps(self, values: np.ndarray, past: np.ndarray) -> Steps:
+        scalar = self._space.components == 1
+        return Steps(values[..., 0], past[..., 0]) if scalar else Steps(values, past)
 
     def _on_mesh(self, fields: np.ndarray) -> np.ndarray:
         space = self._space
@@ -173,25 +177,28 @@ class Deployment:
         further = np.flatnonzero(~whole)
         report.unused = [channels.names[k] for k in further[further >= len(self._estimator.names)]]
 
-    def _judge_sensors(self, names: list[str], values: np.ndarray, misfits: np.ndarray) -> None:
-        before = self._stretch
-        names, values = before[0] + names, np.concatenate([before[1], values])
-        misfits = np.concatenate([before[2], misfits])
-        while len(names) >= _STRETCH:
-            found = self._suspects(names[:_STRETCH], values[:_STRETCH], misfits[:_STRETCH])
+    def _judge_sensors(self, *rows: np.ndarray) -> None:
+        parts = [np.concatenate(pair) for pair in zip(self._stretch, rows, strict=True)]
+        while len(parts[0]) >= _STRETCH:
+            found = self._suspects(*(part[:_STRETCH] for part in parts))
             self._report.suspects = found | self._report.suspects
-            start, self._judged = _STRETCH - _OVERLAP, _OVERLAP
-            names, values, misfits = names[start:], values[start:], misfits[start:]
-        self._stretch = names, values, misfits
+            parts, self._judged = [part[_STRETCH - _OVERLAP :] for part in parts], _OVERLAP
+        self._stretch = parts
 
     def _suspects(
-        self, names: list[str], values: np.ndarray, misfits: np.ndarray
+        self, labels: np.ndarray, values: np.ndarray, past: np.ndarray, misfits: np.ndarray
     ) -> dict[str, str]:
         worst = np.abs(np.nan_to_num(misfits)).sum(axis=2).argmax(axis=0)
-        # Without their past, since the rows of a log need not follow each other.
-        past = np.full((len(values), self._estimator.history - 1, *values.shape[1:]), np.nan)
-        steps = Steps(self._as_taken(values), self._as_taken(past))
         return {
-            name: names[worst[self._estimator.names.index(name)]]
-            for name in self._estimator.suspects(steps, noise=self._sigma)
+            name: labels[worst[self._estimator.names.index(name)]]
+            for name in self._estimator.suspects(self._steps(values, past), noise=self._sigma)
         }
+
+
+def _about_noise(stored: StoredStudy, point: GridPoint, learnt: bool, given: bool) -> str:
+    if not learnt:
+        return "--sigma was not used: only prior=gaussian and prior=mixture need it." * given
+    if given or sensors_at(stored, point).sigma.size:
+        return ""
+    expected = f"the study's noise at snr = {point.snr:g}" if point.snr else "no noise (snr = 0)"
+    return f"The prior expects {expected}. Give the readings' own with --sigma."

@@ -16,13 +16,18 @@ from pbdw_dist.store.stored import StoredStudy
 
 
 def rig_at(stored: StoredStudy, point: GridPoint, limits: np.ndarray | None = None) -> Rig:
-    """With the layout's further sensors, which may well be installed and logged too."""
+    """With the layout's further sensors, which may well be installed and logged too.
+
+    Without `limits`, the truths stand in for the snapshots.
+    """
     space, sensors = stored.space, sensors_at(stored, point)
     with suppress(InputError):  # the study may still be placing them
         sensors = sensors_at(stored, replace(point, M=stored.study.sweep.M[-1]))
     if (own := stored.sites.installed(point.layout)) and len(own.points) > len(sensors.points):
         sensors = stored.sites.describe(space, point.layout, own.points)
     channels = Channels(sensors.names.tolist(), labels(space.quantities), sensors.reads)
+    if limits is None:
+        limits = _range_of_truths(stored)
     return Rig(channels, space.quantities, sensors.points, space.axes, limits, point.M)
 
 
@@ -43,6 +48,15 @@ def sensor_rows(stored: StoredStudy, point: GridPoint) -> list[list[str]]:
         ):
             row.append(inert(text))
     return rows
+
+
+def _range_of_truths(stored: StoredStudy) -> np.ndarray:
+    ends = []
+    for truth in stored.dataset["truth_field"]:
+        values = truth.values
+        for part in (values.real, values.imag) if np.iscomplexobj(values) else (values,):
+            ends += [part.min(axis=0), part.max(axis=0)]
+    return np.array([np.min(ends, axis=0), np.max(ends, axis=0)])
 
 
 def _reads(space: Space, reads: np.ndarray) -> str:

@@ -45,7 +45,7 @@ class LogHistory:
         kept, self._ticks = self.recent, batch.ticks
         dtype = np.result_type(values, *kept.values[-1:])
         past = np.full((len(values), len(self._lags), *values.shape[1:]), np.nan, dtype)
-        for row, now in enumerate(batch.clock.tolist()):
+        for row, now in enumerate(batch.clock.tolist() if len(self._lags) else ()):
             if (batch.fresh is not None and batch.fresh[row]) or now < max(
                 kept.clock[-1:] or [now]
             ):

@@ -96,6 +96,7 @@ class Report:
     guarded: bool = False
     """Whether the update has a prior, and so knows what is usual."""
     suspects: dict[str, str] = field(default_factory=dict)  # each with a row where it is far off
+    noise: str = ""
     timing: list[str] = field(default_factory=list)
     short: int = 0
 
@@ -109,7 +110,7 @@ class Report:
         for name, (low, high, last, deviation) in self.parameters.items():
             span = f" in the last row, and ran from {low:.4g} to {high:.4g}" if high > low else ""
             yield f"The parameter {name} is {last:.4g} ± {deviation:.2g}{span}."
-        yield from self.timing
+        yield from filter(None, [self.noise, *self.timing])
         if self.short:
             yield f"Rows with less than their whole history, as the first have: {self.short:,}."
         yield from self.doubts.sentences()

@@ -48,7 +48,7 @@ COMMANDS = {
     "export": f"--out --view --chart --at {PLACE}",
     "best": f"--target --at --json {PLACE}",
     "sensors": f"--at {PLACE}",
-    "estimate": f"--out --at --xi {PLACE}",
+    "estimate": f"--out --at --xi --sigma --follow {PLACE}",
 }
 KEYS = {
     StudyFile: "name title problem truth background sensors noise sweep kernels",

@@ -139,7 +139,8 @@ class GrowingLog:
         for first in range(0, len(rows), step):
             batch = self._log.read(block := rows[first : first + step], self._so_far)
             self._lines.take(block[-1][0] - self._lines.mark.line)
-            yield batch
+            if batch.labels:
+                yield batch
 
     def _rows(self, lines: Sequence[str], start: int) -> Iterator[Row]:
         """The rows of data. One that cannot be split as the header says has no readings."""

@@ -64,7 +64,7 @@ def field_columns(
         if not all(text.isdigit() for text in texts):
             remark(
                 f"{path}: the columns {texts[0]!r} to {texts[-1]!r} are taken as snapshots of one "
-                "field. If they are different fields, choose one with `field`."
+                "field, in the file's order. If they are different fields, choose one with `field`."
             )
         return FieldColumns(None, [[column] for column in headings], headings[min(headings)][1])
     taken = {column for each in vectors.values() for group in each.snapshots for column in group}
