@@ -1,6 +1,8 @@
 """A user's problem that returns runs, through a whole study, against its closed form."""
 
 import dataclasses
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -70,6 +72,17 @@ def test_each_run_is_solved_once_and_history_reads_its_earlier_steps(run, tmp_pa
     assert "8 runs of 8 snapshots" in plan.summary()
     run(wave(tmp_path, truth={"phase": [1, 2.5], "step": [2, 3]}))
     assert (tmp_path / "solves.log").read_text().splitlines() == solves
+
+
+def test_the_documented_problem_in_time_gains_from_its_history(run, tmp_path):
+    page = (Path(__file__).parents[2] / "docs" / "problems.md").read_text(encoding="utf-8")
+    code, study = re.search(
+        r"```python\n(# ripple.py.*?)```\s*```toml\n(.*?)```", page, re.S
+    ).groups()
+    (tmp_path / "ripple.py").write_text(code)
+    (tmp_path / "study.toml").write_text(study)
+    without, with_history = run(tmp_path / "study.toml").error_l2.sel(M=1).mean("truth").squeeze()
+    assert with_history < without / 3
 
 
 def test_the_default_truths_follow_the_initial_state(tmp_path):

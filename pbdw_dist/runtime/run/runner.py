@@ -82,14 +82,15 @@ class Runner:
 
     def _stepped(self, solved: bool) -> None:
         """A chain that has lost its worker passes its stored solves again, which is no progress."""
-        if solved or self._stage.name != "snapshots":
+        if solved or self._stage.name not in ("snapshots", "solves"):
             self._stage.advance()
 
     def _solve(self) -> None:
         plan, stored = self._plan, self._stored
         ArrayLayout(plan).write_grid(stored.files, stored.folder)
         calls: list[Call] = [("prepare",), *(("solve", chain) for chain in plan.chains())]
-        for call, result in self._results("snapshots", len(plan.snapshots), calls):
+        name = "solves" if plan.steps else "snapshots"  # in time, a solve gives many snapshots
+        for call, result in self._results(name, len(plan.snapshots), calls):
             if isinstance(result, SpaceSummary):
                 self._pages = SummaryWriter(stored, result.axes)
                 update_header(stored.files, stored.folder, notes=result.notes, volume=result.volume)
