@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from pbdw_dist.api import load_estimator, open_study, run
+    from pbdw_dist.api import chart, load_estimator, open_study, run
     from pbdw_dist.errors import InputError, PbdwError
     from pbdw_dist.method.estimator import Estimator
     from pbdw_dist.modelling.protocol import Problem
@@ -19,6 +19,7 @@ __all__ = [
     "PbdwError",
     "Problem",
     "Space",
+    "chart",
     "load_estimator",
     "open_study",
     "run",

@@ -64,10 +64,10 @@ def _figure(chart: Chart) -> Figure:
             continue
         _draw(axes, chart, chart.panels[index])
         if index + columns >= len(chart.panels):
-            axes.set_xlabel(chart.x.label)
+            axes.set_xlabel(chart.x.label, parse_math=False)
             axes.tick_params(labelbottom=True)
         if index % columns == 0:
-            axes.set_ylabel(chart.y.label)
+            axes.set_ylabel(chart.y.label, parse_math=False)
     _colorbars(figure, chart)
     if chart.legend or chart.notes:
         _legend(figure, chart, width)
@@ -92,7 +92,7 @@ def _draw(axes: Axes, chart: Chart, panel: Panel) -> None:
             axis.set_ticks([], minor=True)
         elif not description.log:
             axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-    axes.set_aspect("equal" if chart.to_scale else "auto")
+    axes.set_aspect(chart.stretch if chart.to_scale else "auto")
     axes.grid(not (chart.to_scale or panel.image))
     axes.set_axisbelow(True)
 

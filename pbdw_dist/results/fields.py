@@ -16,6 +16,7 @@ from pbdw_dist.store.learnt import earlier_fields
 from pbdw_dist.store.stored import StoredStudy
 from pbdw_dist.study.axes import GRID
 
+SMALL = 2_000_000  # numbers
 _recent: dict[tuple[str, GridPoint], tuple[Setup, Estimator]] = {}
 _lock = threading.Lock()
 
@@ -116,13 +117,21 @@ def _chosen(stored: StoredStudy, labels: dict[str, object]) -> float:
 
 
 def _estimator(stored: StoredStudy, point: GridPoint) -> tuple[Setup, Estimator]:
-    """The last few are kept, since rebuilding an update basis takes a moment."""
+    """The last is kept, since rebuilding an update basis takes a moment, and a few small ones."""
     with _lock:
         learnt = stored.plan.updates[point.update].prior.learnt
         key = stored.path, (point if learnt else replace(point, snr=0.0))
-        if (pair := _recent.pop(key, None)) is None:
+        pair = _recent.pop(key, None)
+        small = [item for item in _recent.items() if _values(item[1][0]) <= SMALL]
+        _recent.clear()
+        _recent.update(small[-3:])
+        if pair is None:
             pair = (setup := setup_at(stored, point)), Estimator.of(setup)
         _recent[key] = pair
-        if len(_recent) > 4:
-            del _recent[next(iter(_recent))]
         return pair
+
+
+def _values(setup: Setup) -> int:
+    """About how many numbers an estimator's bases and its space hold."""
+    unknowns, modes = setup.knowledge.basis.shape
+    return unknowns * (len(setup.rows) + 2 * modes + 50)

@@ -21,6 +21,8 @@ def build_cards(selection: Selection) -> list[Card]:
     """Charts that are missing for one reason say it once."""
     cards: list[Card] = []
     for topic in selection.view.topics:
+        if topic.absent(selection.stored):
+            continue
         try:
             cards.append(Card(topic, topic.chart(selection)))
         except PbdwError as error:

@@ -6,13 +6,10 @@ from pathlib import Path
 import pandas as pd
 
 from pbdw_dist.charts import paper
-from pbdw_dist.charts.grammar.drawing import Chart
 from pbdw_dist.charts.grammar.parameters import Query, last, parse_query
-from pbdw_dist.charts.grammar.selection import select
-from pbdw_dist.charts.grammar.view import Selection
+from pbdw_dist.charts.queries import exact_selection, named_chart
 from pbdw_dist.charts.summaries import netcdf
-from pbdw_dist.charts.views.catalog import VIEWS, usual_view
-from pbdw_dist.errors import InputError, suggest
+from pbdw_dist.errors import InputError
 from pbdw_dist.io.tables.table import inert
 from pbdw_dist.store.stored import StoredStudy
 
@@ -47,38 +44,13 @@ def export_bytes(studies: Sequence[StoredStudy], query: Query, format: str) -> b
         if len(studies) > 1:
             raise InputError("A NetCDF file holds one study. Export them one at a time.")
         return netcdf(studies[0])
-    selection = _select(studies, query)
+    selection = exact_selection(studies, query)
     if format == "html":
         from pbdw_dashboard.render.offline import offline_page  # Bokeh is slow to import
 
         return offline_page(selection, query).encode()
-    chart = _chart(selection, last(query, "chart"))
+    chart = named_chart(selection, last(query, "chart"))
     return _csv(chart.table) if format == "csv" else paper.render(chart, format)
-
-
-def _select(studies: Sequence[StoredStudy], query: Query) -> Selection:
-    name = last(query, "view", usual_view(len(studies)).name)
-    if name not in VIEWS:
-        raise InputError(f"There is no view {name!r}. {suggest(name, VIEWS)}")
-    if len(studies) > 1 and "study" not in VIEWS[name].axes:
-        raise InputError(f"The view {name!r} shows one study. Name one, or use the view 'compare'.")
-    selection = select(VIEWS[name], studies, {**query, "study": ()})
-    if selection.notices:
-        raise InputError(" ".join(selection.notices))
-    known = [*selection.controls, "study", "view", "chart", "format", "share", "target"]
-    for key in query:
-        if key not in known:
-            raise InputError(
-                f"The view {name!r} has no {key!r}. {suggest(key, selection.controls)}"
-            )
-    return selection
-
-
-def _chart(selection: Selection, name: str) -> Chart:
-    topics = {topic.name: topic for topic in selection.view.topics}
-    if name and name not in topics:
-        raise InputError(f"{selection.view.title} has no chart {name!r}. {suggest(name, topics)}")
-    return topics.get(name, selection.view.topics[0]).chart(selection)
 
 
 def _csv(table: pd.DataFrame) -> bytes:

@@ -118,6 +118,7 @@ class _Figure:
             height=_height(chart),
             sizing_mode="stretch_width",
             match_aspect=chart.to_scale,
+            aspect_scale=1 / chart.stretch,
             frame_align=False,
             outline_line_color=None,
             min_border_right=14,

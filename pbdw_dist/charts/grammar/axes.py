@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from pbdw_dist.charts.grammar.moments import moments, spelled
 from pbdw_dist.method.rules import RULES
 from pbdw_dist.store.stored import StoredStudy
 from pbdw_dist.study.axes import AXES
-from pbdw_dist.study.model import Parameters
+from pbdw_dist.study.model import Parameters, Study
 
 RANDOM = "random"  # all the random layouts together
 SYMBOLS = {name: axis.symbol for name, axis in AXES.items() if axis.symbol}
@@ -75,15 +76,24 @@ def options(studies: Sequence[StoredStudy], axis: str) -> dict[str, str]:
             for stored, text in zip(studies, titles, strict=True)
         }
     if axis == "truth":
-        return {str(index): _truth(each) for index, each in enumerate(studies[0].study.truths)}
+        return {str(index): text for index, text in enumerate(_truths(studies[0].study))}
     keys = [value for stored in studies for value in positions(stored, axis)]
     if len(studies) > 1 and axis in SYMBOLS:
         keys.sort(key=float)
     return {value: label(axis, value) for value in keys}
 
 
-def _truth(parameters: Parameters) -> str:
-    return ", ".join(f"{SYMBOLS.get(k, k)} = {value:.4g}" for k, value in parameters.items())
+def _truths(study: Study) -> list[str]:
+    if timed := moments(study):
+        return [", ".join([*_values(each.others), spelled(study, each)]) for each in timed]
+    return [", ".join(_values(each)) for each in study.truths]
+
+
+def _values(parameters: Parameters) -> list[str]:
+    return [
+        f"{SYMBOLS.get(name, name)} = {value:{'.10g' if value == round(value) else '.4g'}}"
+        for name, value in parameters.items()
+    ]
 
 
 def title(stored: StoredStudy) -> str:

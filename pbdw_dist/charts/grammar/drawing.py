@@ -1,6 +1,6 @@
 """A chart as every renderer takes it: its table, and panels of curves, dots and images."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,6 +30,7 @@ class Curve:
     color: str
     dash: str = "solid"
     width: float = 2
+    label: str = ""
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,7 @@ class Dots:
     fill: str | None
     marker: str = "circle"
     size: float = 6
+    label: str = ""
 
 
 @dataclass(frozen=True)
@@ -87,9 +89,13 @@ class Key:
 
 @dataclass(frozen=True)
 class Chart:
-    """`aspect` is height over width, for panels drawn to scale. `columns` is panels per row."""
+    """`rows` is the table, or makes it if it is too large to keep. `columns` is panels per row.
 
-    table: pd.DataFrame
+    For panels drawn to scale, `aspect` is height over width, and `stretch` is the length of a unit
+    of y over that of x, which on a map is not 1.
+    """
+
+    rows: pd.DataFrame | Callable[[], pd.DataFrame]
     x: PlotAxis
     y: PlotAxis
     panels: Sequence[Panel]
@@ -97,6 +103,11 @@ class Chart:
     notes: Sequence[str] = ()
     aspect: float | None = None
     columns: int | None = None
+    stretch: float = 1.0
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return self.rows if isinstance(self.rows, pd.DataFrame) else self.rows()
 
     @property
     def to_scale(self) -> bool:

@@ -17,7 +17,7 @@ from pbdw_dist.charts.grammar.drawing import (
     Panel,
     PlotAxis,
 )
-from pbdw_dist.charts.grammar.tables import TOO_FEW, why_empty
+from pbdw_dist.charts.grammar.tables import TOO_FEW, partly_pooled, why_empty
 from pbdw_dist.charts.grammar.view import Selection
 
 MOST_PANELS = 24
@@ -29,8 +29,9 @@ class Encoding:
     """Which columns of a table go where. Columns `low` and `high`, if present, make a band.
 
     `color` names a column that takes the colours, whereupon the selection's colour axis becomes
-    panels. `rings` maps boolean columns, and `guides` and `levels` map columns of x and y values,
-    to their legend entries. `details` maps further columns to their names in the hover text.
+    panels. `panels` names one more axis to split by. `rings` maps boolean columns to their legend
+    entries. So do `guides` and `marks` for columns of x values, each line's own or the panel's, and
+    `levels` for those of y values. `details` maps further columns to their names in the hover text.
     """
 
     x: str
@@ -39,9 +40,11 @@ class Encoding:
     y_axis: PlotAxis
     color: str | None = None
     dash: str | None = None
+    panels: str | None = None
     band: str = ""
     rings: Mapping[str, str] = field(default_factory=dict)
     guides: Mapping[str, str] = field(default_factory=dict)
+    marks: Mapping[str, str] = field(default_factory=dict)
     levels: Mapping[str, str] = field(default_factory=dict)
     details: Mapping[str, str] = field(default_factory=dict)
     undefined: str = TOO_FEW  # why a line can have no values
@@ -68,7 +71,9 @@ def lines(
     roles = ("rows", "color", "facet") if encoding.color else ("rows", "facet")
     facets = [axis for axis in selection.split(*roles) if axis in table]
     facets = [axis for axis in facets if axis not in (encoding.color, encoding.x)]
+    facets = [encoding.panels, *facets] if encoding.panels else facets
     points, columns, more = panel_points(selection, facets)
+    more += partly_pooled(table)
     every = list(_styles(selection, table, encoding))
     styles = [
         (where, line) for where, line in every if not _undefined(selection, _rows(drawn, where))
@@ -128,6 +133,9 @@ def _place(table: pd.DataFrame, encoding: Encoding) -> tuple[dict[str, np.ndarra
     if high - low < 1e-9 * abs(high):  # a constant, whose round-off would fill the axis
         drawn[encoding.y] = np.minimum(drawn[encoding.y], low)
     x = drawn["_x"] = drawn[encoding.x].astype(float)
+    if drawn[encoding.x].dtype.kind in "iu" and np.ptp(x) < 6:  # usual ticks would be fractions
+        whole = range(int(x.min()), int(x.max()) + 1)
+        return drawn, replace(encoding.x_axis, ticks=tuple((each, str(each)) for each in whole))
     if not encoding.x_axis.log or x.min() > 0:
         return drawn, encoding.x_axis
     exponents = np.log10(x[x > 0]) if x.max() > 0 else np.zeros(1)
@@ -176,20 +184,29 @@ def _panel(
     for line in members:
         rows, x, y = line.rows, line.rows["_x"], line.rows[encoding.y]
         joined = (rows[encoding.x] > 0) | (not encoding.x_axis.log)
-        curves.append(Curve(x[joined], y[joined], line.color, line.dash))
+        label = ", ".join(filter(None, [line.name, line.kind]))
+        curves.append(Curve(x[joined], y[joined], line.color, line.dash, label=label))
         if (banded := joined & (rows["high"] >= rows["low"])).any():
             bands.append(Band(x[banded], rows["low"][banded], rows["high"][banded], line.color))
         tips, seen = _tips(line, encoding), np.isfinite(y)
         size = 6.5 if line.dash == "solid" and len(x) < 20 else 4
-        dots.append(Dots(x[seen], y[seen], tips[seen], line.color, line.color, line.marker, size))
-        for column in encoding.rings:
+        look = line.color, line.color, line.marker, size, label
+        dots.append(Dots(x[seen], y[seen], tips[seen], *look))
+        for column, text in encoding.rings.items():
             ring = seen & (rows[column] == 1)
-            dots.append(Dots(x[ring], y[ring], tips[ring], line.color, None, size=14))
+            dots.append(Dots(x[ring], y[ring], tips[ring], line.color, None, size=14, label=text))
         for column in encoding.guides:
             if (place := rows[column][0]) <= x_span[1]:
                 curves.append(Curve(np.full(2, place), y_span, line.color, "dotted", 1.5))
-    for column in encoding.levels:
-        curves.append(Curve(x_span, np.full(2, drawn[column][0]), palette.GREY, "dashed", 1))
+    for column, text in encoding.marks.items():
+        curves.append(
+            Curve(np.full(2, drawn[column][0]), y_span, palette.GREY, "dotted", 1.5, text)
+        )
+    across = x_span + np.array([-0.5, 0.5]) * (x_span[0] == x_span[1])
+    for column, text in encoding.levels.items():
+        for level in np.unique([line.rows[column][0] for line in members]):
+            if np.isfinite(level):
+                curves.append(Curve(across, np.full(2, level), palette.GREY, "dashed", 1, text))
     return Panel(title, curves, bands, dots)
 
 
@@ -225,5 +242,7 @@ def _legend(
         keys += [Key(text, grey, marker="circle", hollow=True)] * bool((drawn[column] == 1).any())
     for column, text in encoding.guides.items():
         keys += [Key(text, grey, "dotted")] * bool((drawn[column] <= drawn["_x"].max()).any())
-    keys += [Key(text, grey, "dashed") for text in encoding.levels.values()]
+    keys += [Key(text, grey, "dotted") for text in encoding.marks.values()]
+    for column, text in encoding.levels.items():
+        keys += [Key(text, grey, "dashed")] * bool(np.isfinite(drawn[column]).any())
     return list(dict.fromkeys(keys))

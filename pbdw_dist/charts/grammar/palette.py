@@ -29,7 +29,7 @@ NAMED = {
         "riesz(width=0.1)": PURPLE,
         "imq(norm=native,scale=auto)": INDIGO,
     },
-    "layout": {"sgreedy": INDIGO, "random": ORANGE, "qr": TEAL, "file": ROSE},
+    "layout": {"sgreedy": INDIGO, "random": ORANGE, "qr": TEAL, "file": ROSE, "optimal": GREEN},
     "rule": {"holdout": SKY, "loo": WINE, "likelihood": OLIVE, "best": GREY},
 }
 # For other updates: not the hues of the paper's three, beside which they are usually drawn.
@@ -37,11 +37,15 @@ SPARE = CYCLE[3:]
 
 
 def colors(axis: str | None, keys: Sequence[str]) -> dict[str, str]:
-    """A colour for each of an axis's keys. An update's depends on its label alone."""
+    """A colour for each of an axis's keys. An update's follows its label, unless that is taken."""
     named = NAMED.get(axis or "", {})
-    if axis == "update":
-        return {key: named.get(key) or SPARE[crc32(key.encode()) % len(SPARE)] for key in keys}
-    return {key: named.get(key, CYCLE[i % len(CYCLE)]) for i, key in enumerate(keys)}
+    if axis != "update":
+        return {key: named.get(key, CYCLE[i % len(CYCLE)]) for i, key in enumerate(keys)}
+    found = {key: named[key] for key in keys if key in named}
+    for key in sorted(set(keys) - found.keys()):
+        own = SPARE[crc32(key.encode()) % len(SPARE)]
+        found[key] = next((each for each in (own, *CYCLE) if each not in found.values()), own)
+    return found
 
 
 def markers(keys: Sequence[str]) -> dict[str, str]:

@@ -28,6 +28,7 @@ PARAMETERS = {
     "rows": Parameter("Rows of panels by", "One row of panels for each value of this axis."),
     # Options of single views
     "count": Parameter("Sensors counted", "Holdout needs half as many again, to choose ξ."),
+    "field": Parameter("Field", "Which of the fields that are estimated together."),
     "part": Parameter("Part", "The field is complex."),
     "component": Parameter("Component", "The field is a vector."),
     "cut": Parameter("Look along", "The axis that the picture is perpendicular to."),

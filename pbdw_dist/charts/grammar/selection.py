@@ -6,9 +6,11 @@ from dataclasses import replace
 from pbdw_dist.charts.grammar import axes
 from pbdw_dist.charts.grammar.parameters import PARAMETERS, Query
 from pbdw_dist.charts.grammar.view import NOTHING, Control, Selection, View
-from pbdw_dist.errors import suggest
+from pbdw_dist.errors import PbdwError, suggest
 from pbdw_dist.method.rules import RULES
+from pbdw_dist.results.best import configuration
 from pbdw_dist.store.stored import StoredStudy
+from pbdw_dist.study.axes import GRID
 
 # How many values an axis shows in each role, until the reader asks for others.
 SHOWN = {"color": 12, "facet": 6, "rows": 4}
@@ -25,10 +27,40 @@ def select(view: View, studies: Sequence[StoredStudy], query: Query) -> Selectio
         for axis, options in offered.items()
         if options
     }
-    for name, options in view.options(studies[0]).items():
+    for name, options in view.options(studies[0], query).items():
         first = (next(iter(options)),)
         controls[name] = _choose(Control(name, options, first, first), query, notices)
+    if view.advised:
+        controls |= _advised(studies[0], controls, query)
     return Selection(view, studies, controls | roles, notices)
+
+
+def _advised(
+    stored: StoredStudy, controls: Mapping[str, Control], query: Query
+) -> dict[str, Control]:
+    """The best configuration among those that fit the query, at the selected noise level.
+
+    Advice changes as a study runs, so these controls have no default, and an address spells them.
+    """
+    start = {name: replace(controls[name], default=()) for name in (*GRID, "xi")}
+    given = [
+        name
+        for name, control in start.items()
+        if any(axes.match(text, list(control.options)) for text in query.get(name, ()))
+    ]
+    if len(given) == len(start):
+        return start
+    at = {name: controls[name].chosen[0] for name in (*given, "snr")}
+    if (rule := at.pop("xi", None)) in RULES:
+        at["rule"] = rule
+    try:
+        best = configuration(stored, at)
+    except PbdwError:  # nothing is computed there, or it is damaged: the chart says which
+        return start
+    keys = {name: axes.key(getattr(best, name)) for name in GRID} | {"xi": best.rule}
+    return start | {
+        name: replace(start[name], chosen=(keys[name],)) for name in start if name not in given
+    }
 
 
 def _axis_options(view: View, studies: Sequence[StoredStudy], axis: str) -> dict[str, str]:
@@ -96,5 +128,7 @@ def carried(selection: Selection, view: View) -> dict[str, list[str]]:
     single = {
         k: v for k, v in chosen.items() if k in view.axes and not selection.controls[k].multiple
     }
-    there = select(view, selection.studies, single)
-    return {k: v for k, v in there.query().items() if not there.controls[k].multiple}
+    bare = replace(view, options=lambda *_: {}, advised=False)  # which reads no mesh or results
+    there = select(bare, selection.studies, single)
+    kept = {k: [there[k]] for k in single} if view.advised else there.query()
+    return {k: v for k, v in kept.items() if not there.controls[k].multiple}

@@ -61,16 +61,37 @@ def pooled(selection: Selection) -> bool:
 
 
 def pool_random(selection: Selection, table: pd.DataFrame, value: str) -> pd.DataFrame:
-    """Replace the random layouts by their median, with their 10% and 90% quantiles as a band."""
+    """Replace the random layouts by their median, with their 10% and 90% quantiles as a band.
+
+    `layouts_pooled` counts those that have a value, of the `layouts_planned`.
+    """
     if not pooled(selection):
         return table
     random = table["layout"].str.startswith(axes.RANDOM)
     if not random.any():
         return table
-    keys = [name for name in table if name in selection.controls or name == "M"]
+    keys = [
+        name for name in table if name in selection.controls or name in ("M", "field", "parameter")
+    ]
     groups = table[random].assign(layout=axes.RANDOM).groupby(keys, sort=False)
     band = {"low": groups[value].quantile(0.1), "high": groups[value].quantile(0.9)}
-    return pd.concat([table[~random], groups.median().assign(**band).reset_index()])
+    counts = {"layouts_pooled": groups[value].count(), "layouts_planned": groups.size()}
+    pool = groups.median().assign(**band, **counts).reset_index()
+    return pd.concat([table[~random].assign(**dict.fromkeys(counts, 1)), pool], ignore_index=True)
+
+
+def partly_pooled(table: pd.DataFrame) -> list[str]:
+    """A note, if `random` stands for only some of its layouts anywhere."""
+    if "layouts_pooled" not in table:
+        return []
+    rows = table[table["layouts_pooled"].between(1, table["layouts_planned"] - 1)]
+    if rows.empty:
+        return []
+    fewest = rows.iloc[rows["layouts_pooled"].argmin()]
+    return [
+        f"“random” pools only the layouts that have a result: as few as "
+        f"{fewest['layouts_pooled']:.0f} of {fewest['layouts_planned']:.0f}."
+    ]
 
 
 def over_seeds(array: xr.DataArray, name: str) -> dict[str, xr.DataArray]:
@@ -78,6 +99,23 @@ def over_seeds(array: xr.DataArray, name: str) -> dict[str, xr.DataArray]:
     mean = array.mean("seed", skipna=False)
     low, high = np.quantile(array.values, [0.1, 0.9], axis=array.get_axis_num("seed"))
     return {name: mean, "low": mean.copy(data=low), "high": mean.copy(data=high)}
+
+
+def first_seeds(stored: StoredStudy) -> list[str]:
+    """A note, if a chart that reads each seed leaves some out."""
+    seeds = stored.dataset.sizes["seed"]
+    return [f"The curves use the first {MOST_SEEDS} of {seeds:,} noise draws."] * (
+        seeds > MOST_SEEDS
+    )
+
+
+def flat_only(stored: StoredStudy, undefined: str) -> str:
+    """Why one of the paper's quantities can have no values."""
+    priors = {prior.name for prior in stored.plan.priors}
+    reasons = ["It is about the flat prior, and means nothing under another."] * (
+        priors != {"flat"}
+    )
+    return " ".join(reasons + [undefined] * ("flat" in priors))
 
 
 def why_empty(stored: StoredStudy, undefined: str = TOO_FEW) -> str:

@@ -1,11 +1,12 @@
 """What a view is: some charts that share a set of controls, and the controls' values."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 from pbdw_dist.charts.grammar import axes
 from pbdw_dist.charts.grammar.drawing import Chart
+from pbdw_dist.charts.grammar.parameters import Query
 from pbdw_dist.store.stored import StoredStudy
 
 NOTHING = "none"
@@ -16,12 +17,16 @@ Options = Mapping[str, Mapping[str, str]]
 
 @dataclass(frozen=True)
 class Topic:
-    """One chart of a view. `reading` is the plain sentence that says how to read it."""
+    """One chart of a view. `reading` is the plain sentence that says how to read it.
+
+    `absent` says why a study has no use for the chart, which its page then leaves out.
+    """
 
     name: str
     title: str
     reading: str
     chart: Callable[["Selection"], Chart]
+    absent: Callable[[StoredStudy], str] = lambda stored: ""
 
 
 @dataclass(frozen=True)
@@ -29,7 +34,8 @@ class View:
     """`colors` and `facets` list the axes to try, in order: the first that varies is the default.
 
     A view with no `colors` has no colour control. Axes in `single` always take one value. With
-    `pools_random`, the random layouts are shown as one band.
+    `pools_random`, the random layouts are shown as one band. An `advised` view starts from the
+    best configuration that fits the query.
     """
 
     name: str
@@ -40,7 +46,8 @@ class View:
     facets: tuple[str, ...] = ()
     single: tuple[str, ...] = ()
     pools_random: bool = False
-    options: Callable[[StoredStudy], Options] = lambda stored: {}
+    options: Callable[[StoredStudy, Query], Options] = lambda stored, query: {}
+    advised: bool = False
 
 
 @dataclass(frozen=True)
@@ -71,6 +78,16 @@ class Selection:
     def role(self, name: str) -> str | None:
         """The axis that is shown as `color`, `facet` or `rows`."""
         return self[name] if name in self.controls and self[name] != NOTHING else None
+
+    def single_values(self) -> dict[str, str]:
+        return {name: self[name] for name, control in self.controls.items() if not control.multiple}
+
+    def with_control(self, control: Control) -> "Selection":
+        return replace(self, controls={**self.controls, control.name: control})
+
+    def with_panels(self, name: str, options: Mapping[str, str]) -> "Selection":
+        """With one more axis, all of whose values a chart shows."""
+        return self.with_control(Control(name, options, tuple(options), tuple(options), True))
 
     def split(self, *roles: str) -> list[str]:
         return [axis for role in roles if (axis := self.role(role))]

@@ -6,7 +6,7 @@ import pandas as pd
 
 from pbdw_dist.charts.grammar.drawing import Chart, NothingToShow, PlotAxis
 from pbdw_dist.charts.grammar.lines import Encoding, lines
-from pbdw_dist.charts.grammar.tables import read, stack, tidy
+from pbdw_dist.charts.grammar.tables import flat_only, read, stack, tidy
 from pbdw_dist.charts.grammar.view import Selection, Topic, View
 from pbdw_dist.charts.views.convergence import SENSORS
 from pbdw_dist.charts.views.validation import XI
@@ -33,9 +33,8 @@ def _beside(selection: Selection, name: str, x: str, x_axis: PlotAxis, label: st
     tables = {
         kind: tidy(value=read(selection, f"{name}_{kind}", over=[x])) for kind in ("error", "bound")
     }
-    encoding = Encoding(
-        x, "value", x_axis, PlotAxis(label, log=True), dash="quantity", undefined=UNBOUNDED
-    )
+    y_axis, undefined = PlotAxis(label, log=True), flat_only(selection.stored, UNBOUNDED)
+    encoding = Encoding(x, "value", x_axis, y_axis, dash="quantity", undefined=undefined)
     return lines(selection, stack("quantity", tables), encoding)
 
 

@@ -8,10 +8,13 @@ from pbdw_dist.charts.views import (
     errormap,
     fields,
     stability,
+    uncertainty,
     validation,
 )
 
-STUDY_VIEWS = tuple(m.VIEW for m in (convergence, validation, stability, bounds, errormap, fields))
+STUDY_VIEWS = tuple(
+    m.VIEW for m in (convergence, uncertainty, validation, stability, bounds, errormap, fields)
+)
 VIEWS = {view.name: view for view in (*STUDY_VIEWS, compare.VIEW)}
 
 

@@ -33,7 +33,9 @@ def chart(selection: Selection) -> Chart:
     noisy = table[table["snr"].astype(float) > 0]["study"].unique()
     if len({repr(each.study.noise) for each in selection.studies if each.id in noisy}) > 1:
         notes.append("The studies have different noise models, so one SNR is not the same noise.")
-    encoding = replace(convergence.encoding(selection), dash="study" if by_dash else None)
+    encoding = replace(
+        convergence.encoding(selection), dash="study" if by_dash else None, levels={}
+    )
     return lines(selection, table, encoding, [*notes, *convergence.notes(selection)])
 
 

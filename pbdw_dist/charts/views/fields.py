@@ -1,80 +1,51 @@
-"""One estimate in full: the true field, the estimate, its two parts and its error."""
+"""One estimate in full: the true field, the estimate, its error and error bar, and its parts."""
 
-from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pbdw_dist.charts.grammar import axes, pictures
-from pbdw_dist.charts.grammar.drawing import Chart, Curve, Dots, Image, Key, Panel, PlotAxis
-from pbdw_dist.charts.grammar.palette import BLUE, GREY
+from pbdw_dist.charts.grammar import axes, domains
+from pbdw_dist.charts.grammar.drawing import Chart
+from pbdw_dist.charts.grammar.parameters import Query, last
+from pbdw_dist.charts.grammar.parts import part_options
+from pbdw_dist.charts.grammar.pictures import Layer, nodal_table, parameter_notes, picture
 from pbdw_dist.charts.grammar.view import Options, Selection, Topic, View
+from pbdw_dist.charts.views import over_time
+from pbdw_dist.charts.views.uncertainty import NO_INTERVALS
 from pbdw_dist.results.fields import Fields, fields_at
-from pbdw_dist.space.raster import Raster
 from pbdw_dist.store.stored import StoredStudy
 from pbdw_dist.study.axes import GRID
 
-TITLES = {
-    "truth": "True field",
-    "estimate": "Estimate",
-    "error": "Size of the error",
-    "background": "Background part",
-    "update": "Update part",
-}
-SAME_SCALE = ("truth", "estimate", "background")
-PARTS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
-    "real": np.real,
-    "imag": np.imag,
-    "modulus": np.abs,
-}
-SPEED = "speed"
-SLICES = (0.5, 0.05, 0.1, 0.2, 0.3, 0.4, 0.6, 0.7, 0.8, 0.9, 0.95)
-NEAR_SLICE = 0.1  # of the domain's extent
+UNUSUAL = "These readings are unlike the snapshots, so the estimate does not rely on the prior."
 
 
 def chart(selection: Selection) -> Chart:
-    stored = selection.stored
-    names = pictures.need_domain(stored)
-    fields = _fields(selection)
-    cut = (selection["cut"], float(selection["slice"])) if len(names) == 3 else ()
-    raster = pictures.pixels(stored, *cut)
-    nodal = {name: getattr(fields, name) for name in TITLES if name != "error"}
-    nodal["error"] = fields.estimate - fields.truth
-    images = {name: _shown(selection, name, raster.matrix @ nodal[name]) for name in TITLES}
-    images = {
-        name: np.where(raster.inside.ravel(), image, np.nan) for name, image in images.items()
-    }
-    sensors, notes = _sensors_in_view(stored, raster, fields.sensors)
-    panels = [_panel(stored, raster, name, images, sensors) for name in TITLES]
-    places = dict(zip(names, stored.space.nodes.T, strict=True))
-    table = pd.DataFrame(places | {name: _shown(selection, name, nodal[name]) for name in TITLES})
-    x, y = PlotAxis(raster.axes[0]), PlotAxis(raster.axes[1] or "Value", shared=len(names) > 1)
-    legend = [Key("sensor", GREY, marker="circle", hollow=True)]
-    shown = [each for name, each in selection.controls.items() if name in ("part", "component")]
-    what = [f"{each.name.capitalize()}: {each.options[each.chosen[0]].lower()}." for each in shown]
-    notes = [*what, f"ξ = {fields.xi:.3g}.", *notes]
-    return Chart(table, x, y, panels, legend, notes, pictures.aspect(stored, raster.axes))
+    space, fields = domains.need_domain(selection.stored), _fields(selection)
+    drawn = picture(space, _layers(fields), fields.sensors, selection.single_values())
+    if len(panels := drawn.panels) == 6 and drawn.grid_columns == 3:
+        panels = [panels[i] for i in (0, 1, 4, 2, 3, 5)]  # the error stays beside its bar
+    notes = [*drawn.notes, *_notes(selection, fields)]
+    # A page keeps its charts, so the nodes' values are worked out again if they are asked for.
+    return replace(drawn, rows=lambda: _table(selection), panels=panels, notes=notes)
 
 
-def options(stored: StoredStudy) -> Options:
+def options(stored: StoredStudy, query: Query) -> Options:
     rules = stored.study.sweep.rules
     usual = axes.usual("rule", rules)
     chosen = {rule: f"by {axes.label('rule', rule)}" for rule in (usual, *rules)}
-    found = {"xi": chosen | axes.options([stored], "xi"), **pictures.cut_options(stored)}
-    if "cut" in found:
-        found["slice"] = {f"{share:g}": f"{share:.0%}" for share in SLICES}
-    if "truth_field" in stored.dataset:
-        field = stored.dataset["truth_field"]
-        if field.dtype.kind == "c":
-            found["part"] = {"real": "Real", "imag": "Imaginary", "modulus": "Modulus"}
-        if (count := field.sizes["component"]) > 1:
-            found["component"] = {SPEED: "Speed (length)"} | {n: n for n in _components(count)}
-    return found
+    found = {"xi": chosen | axes.options([stored], "xi")}
+    if "truth_field" not in stored.dataset:
+        return found
+    space, is_complex = stored.space, stored.dataset["truth_field"].dtype.kind == "c"
+    parts = part_options(space.quantities, is_complex, last(query, "field"))
+    return {**found, **parts, **domains.cut_options(space.axes)}
 
 
-def _components(count: int) -> list[str]:
-    return list("xyz"[:count]) if count <= 3 else [str(i) for i in range(count)]
+def _table(selection: Selection) -> pd.DataFrame:
+    layers = sorted(_layers(_fields(selection)), key=lambda layer: layer.name == "std")
+    return nodal_table(selection.stored.space, layers, selection.single_values())
 
 
 def _fields(selection: Selection) -> Fields:
@@ -89,64 +60,34 @@ def _fields(selection: Selection) -> Fields:
     return fields_at(stored, **point, xi=xi if xi in stored.study.sweep.rules else value("xi"))
 
 
-def _shown(selection: Selection, name: str, field: np.ndarray) -> np.ndarray:
-    """One real number for each row of a field (point, component)."""
-    part = selection["part"] if "part" in selection.controls else "real"
-    values = PARTS[part](field)
-    if field.shape[1] > 1 and selection["component"] == SPEED:
-        return np.linalg.norm(values, axis=1)
-    column = _components(field.shape[1]).index(selection["component"]) if field.shape[1] > 1 else 0
-    return abs(values[:, column]) if name == "error" else values[:, column]
+def _layers(fields: Fields) -> list[Layer]:
+    known = bool(np.isfinite(fields.std).any())
+    return [
+        Layer("truth", "True field", fields.truth),
+        Layer("estimate", "Estimate", fields.estimate, std=fields.std),
+        Layer("error", "Size of the error", fields.estimate - fields.truth, "size"),
+        *[Layer("std", "Standard deviation", fields.std, "size")] * known,
+        Layer("background", "Background part", fields.background),
+        Layer("update", "Update part", fields.update, "apart"),
+    ]
 
 
-def _sensors_in_view(
-    stored: StoredStudy, raster: Raster, sensors: np.ndarray
-) -> tuple[Dots, list[str]]:
-    near, notes = np.ones(len(sensors), bool), []
-    if raster.cut:
-        name, level = raster.cut
-        axis = stored.space.axes.index(name)
-        reach = NEAR_SLICE * np.ptp(stored.space.nodes[:, axis])
-        near = abs(sensors[:, axis] - level) <= reach
-        notes = [
-            f"At {name} = {level:.3g}, with the {near.sum()} sensors within {reach:.2g} of it."
-        ]
-    x, y = pictures.projected(stored, sensors[near], raster.axes).T
-    return Dots(x, y, pictures.sensor_tips(sensors)[near], "#30343b", "#ffffff", size=4), notes
-
-
-def _panel(
-    stored: StoredStudy, raster: Raster, name: str, images: Mapping[str, np.ndarray], sensors: Dots
-) -> Panel:
-    values = images[name]
-    if not raster.axes[1]:
-        on_curve = np.interp(sensors.x, raster.x, values)
-        dots = Dots(sensors.x, on_curve, sensors.tips, GREY, None)
-        return Panel(TITLES[name], [Curve(raster.x, values, BLUE)], dots=[dots])
-    together = np.concatenate([images[other] for other in SAME_SCALE])
-    colormap, limits = _scale(together if name in SAME_SCALE else values)
-    (left, right), (bottom, top) = _edges(raster.x, raster.y), _edges(raster.y, raster.x)
-    image = Image(
-        values.reshape(raster.inside.shape),
-        (left, right, bottom, top),
-        "magma" if name == "error" else colormap,
-        limits,
-    )
-    return Panel(TITLES[name], pictures.boundary(stored, raster.axes), dots=[sensors], image=image)
-
-
-def _edges(centres: np.ndarray, others: np.ndarray) -> tuple[float, float]:
-    half = np.diff(centres if len(centres) > 1 else others)[0] / 2
-    return centres[0] - half, centres[-1] + half
-
-
-def _scale(values: np.ndarray) -> tuple[str, tuple[float, float]]:
-    """Blue to red about zero if both signs matter, else dark to light."""
-    finite = values[np.isfinite(values)]
-    low, high = (float(finite.min()), float(finite.max())) if len(finite) else (0.0, 0.0)
-    if min(-low, high) > 0.05 * (reach := max(-low, high)):
-        return "RdBu_r", (-reach, reach)
-    return "viridis", (low, high if high > low else low + 1)
+def _notes(selection: Selection, fields: Fields) -> list[str]:
+    stored, update = selection.stored, selection["update"]
+    notes = [f"ξ = {fields.xi:.3g}."] * (update.partition("(")[0] != "none")
+    if not np.isfinite(fields.std).any():
+        notes.append(f"No standard deviation. {NO_INTERVALS}")
+    elif np.iscomplexobj(fields.estimate):
+        notes.append("The standard deviation is that of the complex value.")
+    if fields.parameters:
+        (true,) = stored.study.parameter_values([stored.study.truths[int(selection["truth"])]])
+        for note, value in zip(parameter_notes(fields.parameters), true, strict=True):
+            notes.append(f"{note[:-1]} (truly {value:.6g})." if np.isfinite(value) else note)
+    if stored.plan.updates[update].prior.learnt:
+        notes.append(UNUSUAL if fields.unusual else "These readings are like the snapshots.")
+    if update.partition("(")[0] in stored.study.kernels:
+        notes.append("Drawn from a table of the kernel, without running its code.")
+    return notes
 
 
 VIEW = View(
@@ -160,8 +101,10 @@ VIEW = View(
             "the error is bright where it still misses.",
             chart,
         ),
+        over_time.TOPIC,
     ),
     axes=(*GRID, "snr", "seed", "truth"),
     single=(*GRID, "snr", "seed", "truth"),
     options=options,
+    advised=True,
 )

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pbdw_dist.charts.grammar import axes, pictures
-from pbdw_dist.charts.grammar.drawing import Chart, Dots, Key, NothingToShow, Panel, PlotAxis
+from pbdw_dist.charts.grammar import axes, domains
+from pbdw_dist.charts.grammar.drawing import Chart, Dots, Key, NothingToShow, Panel
 from pbdw_dist.charts.grammar.lines import panel_points
 from pbdw_dist.charts.grammar.palette import BLUE, ORANGE
 from pbdw_dist.charts.grammar.tables import pooled, read, why_empty
@@ -20,8 +20,9 @@ OTHERS = Key("other sensors", BLUE, marker="circle")
 
 def chart(selection: Selection) -> Chart:
     stored = selection.stored
-    names = pictures.need_domain(stored)
-    hidden = pictures.hidden_axis(stored, selection["cut"]) if len(names) == 3 else None
+    space = domains.need_domain(stored)
+    names = list(space.axes)
+    hidden = domains.hidden_axis(space, selection["cut"]) if len(names) == 3 else None
     shown = [*(name for name in names if name != hidden), ""][:2]
     points, _, notes = panel_points(selection, selection.split("rows", "color", "facet"))
     points = _distinct(selection, points)
@@ -36,8 +37,8 @@ def chart(selection: Selection) -> Chart:
     legend = [FOR_STABILITY, OTHERS] if table["for_stability"].any() else []
     notes += [f"Seen along {hidden}, at all depths."] * bool(hidden)
     notes += ["The random layout shown is the first."] * pooled(selection)
-    x, y = (PlotAxis(name) for name in shown)
-    return Chart(table, x, y, panels, legend, notes, pictures.aspect(stored, shown))
+    x, y = map(domains.plot_axis, shown)
+    return domains.to_scale(Chart(table, x, y, panels, legend, notes), space, shown)
 
 
 def _distinct(selection: Selection, points: list[dict[str, str]]) -> list[dict[str, str]]:
@@ -60,6 +61,7 @@ def _sensors(selection: Selection, point: Mapping[str, str]) -> pd.DataFrame:
     one = replace(selection, controls=pinned)
     places = read(one, "sensors")
     locations = places.values[0, 0, 0, 0, : int(selection["M"])]
+    locations = domains.printable(selection.stored.space, locations)
     rank, switch = np.arange(1, len(locations) + 1), read(one, "switch").item()
     # Without a switch, β never passed tol, and SGreedy placed every sensor for stability.
     stable = (keys["layout"] == "sgreedy") & ~(rank > switch)
@@ -70,12 +72,12 @@ def _sensors(selection: Selection, point: Mapping[str, str]) -> pd.DataFrame:
 def _panel(
     selection: Selection, point: Mapping[str, str], rows: pd.DataFrame, shown: list[str]
 ) -> Panel:
-    stored = selection.stored
-    places = rows[pictures.axis_names(stored)].to_numpy()
-    x, y = pictures.projected(stored, places, shown).T
-    tips, stable = pictures.sensor_tips(places), rows["for_stability"].to_numpy()
+    space = selection.stored.space
+    places = rows[list(space.axes)].to_numpy()
+    x, y = domains.projected(space, space.wrapped(places), shown).T
+    tips, stable = domains.sensor_tips(places), rows["for_stability"].to_numpy()
     dots = [
         Dots(x[~stable], y[~stable], tips[~stable], BLUE, BLUE, size=5),
         Dots(x[stable], y[stable], tips[stable], ORANGE, ORANGE, "diamond", 10),
     ]
-    return Panel(selection.caption(point), pictures.boundary(stored, shown), dots=dots)
+    return Panel(selection.caption(point), domains.boundary(space, shown), dots=dots)

@@ -1,12 +1,14 @@
 """How well the sensors see the background: β, the Lebesgue constant, and where they are."""
 
-from pbdw_dist.charts.grammar import pictures
+from pbdw_dist.charts.grammar import domains
 from pbdw_dist.charts.grammar.drawing import Chart, PlotAxis
 from pbdw_dist.charts.grammar.lines import Encoding, lines
-from pbdw_dist.charts.grammar.tables import pool_random, read, tidy
-from pbdw_dist.charts.grammar.view import Selection, Topic, View
+from pbdw_dist.charts.grammar.parameters import Query
+from pbdw_dist.charts.grammar.tables import flat_only, pool_random, read, tidy
+from pbdw_dist.charts.grammar.view import Options, Selection, Topic, View
 from pbdw_dist.charts.views import sensor_map
 from pbdw_dist.charts.views.convergence import SENSORS
+from pbdw_dist.store.stored import StoredStudy
 from pbdw_dist.study.axes import GRID
 
 BAND = "10–90% of random layouts"
@@ -26,7 +28,7 @@ def beta(selection: Selection) -> Chart:
         guides={"switch": "SGreedy turns to spreading sensors out"},
         levels={"tol": f"SGreedy's tol = {tol:g}"} if greedy else {},
         details={"switch": "SGreedy passed tol at M"},
-        undefined=NEEDS_UPDATE,
+        undefined=flat_only(selection.stored, NEEDS_UPDATE),
     )
     return lines(selection, pool_random(selection, table, "beta").assign(tol=tol), encoding)
 
@@ -39,9 +41,14 @@ def lebesgue(selection: Selection) -> Chart:
         SENSORS,
         PlotAxis("Lebesgue constant", log=True),
         band=BAND,
-        undefined=NEEDS_UPDATE,
+        undefined=flat_only(selection.stored, NEEDS_UPDATE),
     )
     return lines(selection, pool_random(selection, table, "lebesgue"), encoding)
+
+
+def options(stored: StoredStudy, query: Query) -> Options:
+    found = domains.cut_options(domains.axis_names(stored))
+    return {name: keys for name, keys in found.items() if name == "cut"}
 
 
 VIEW = View(
@@ -75,5 +82,5 @@ VIEW = View(
     facets=("update",),
     single=("M",),
     pools_random=True,
-    options=pictures.cut_options,
+    options=options,
 )

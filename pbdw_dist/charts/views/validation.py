@@ -6,7 +6,7 @@ import xarray as xr
 from pbdw_dist.charts.grammar import axes
 from pbdw_dist.charts.grammar.drawing import Chart, NothingToShow, PlotAxis
 from pbdw_dist.charts.grammar.lines import Encoding, lines
-from pbdw_dist.charts.grammar.tables import MOST_SEEDS, over_seeds, read, stack, tidy, why_empty
+from pbdw_dist.charts.grammar.tables import first_seeds, over_seeds, read, stack, tidy, why_empty
 from pbdw_dist.charts.grammar.view import Selection, Topic, View
 from pbdw_dist.charts.views.convergence import AT_EDGE, SENSORS
 from pbdw_dist.method.rules import RULES, at_edge, least
@@ -111,9 +111,7 @@ def _notes(selection: Selection, edge: xr.DataArray) -> list[str]:
             f"Up to {share:.0%} of the choices lie at the edge of the ξ grid, on a curve that is "
             "still falling: a wider grid might do better."
         )
-    if (seeds := selection.stored.dataset.sizes["seed"]) > MOST_SEEDS:
-        notes.append(f"The curves use the first {MOST_SEEDS} of {seeds:,} noise draws.")
-    return notes
+    return notes + first_seeds(selection.stored)
 
 
 VIEW = View(

@@ -9,13 +9,16 @@ from pbdw_dist.method import quantities
 from pbdw_dist.method.background import Background
 from pbdw_dist.method.orthonormal import norms
 from pbdw_dist.method.priors.box import Box
+from pbdw_dist.method.update_labels import parse_update
 from pbdw_dist.runtime.worker.offline import OfflineStage
 from pbdw_dist.space.space import Space
 from pbdw_dist.store.checksums import pack
+from pbdw_dist.store.kernel_tables import KERNELS_FILE, tabulate
 from pbdw_dist.store.layout import ArrayLayout
 from pbdw_dist.store.learnt import EARLIER_FILE, OVERVIEW_FILE, STATISTICS_FILE, TrainingOverview
 from pbdw_dist.store.stored import SPACE_FILE
-from pbdw_dist.study.model import describe
+from pbdw_dist.study.model import Study, describe
+from pbdw_dist.study.solved import kernels_of
 
 
 def publish(offline: OfflineStage, background: Background) -> None:
@@ -41,6 +44,8 @@ def publish(offline: OfflineStage, background: Background) -> None:
         "spectrum": (("step",), background.spectrum),
     }
     keep(SPACE_FILE, space.to_arrays())
+    if plan.study.kernels:
+        keep(KERNELS_FILE, _kernel_tables(plan.study, space))
     unexplained = np.empty(0)
     if plan.needs_statistics:
         keep(STATISTICS_FILE, statistics := offline.statistics())
@@ -51,6 +56,16 @@ def publish(offline: OfflineStage, background: Background) -> None:
         keep(OVERVIEW_FILE, found := _overview(offline, sizes, unexplained))
         fields["mean_error"] = (("norm",), found.mean_error[:2])
     ArrayLayout(plan, space.axes).write_fields(stored.files, stored.folder, fields)
+
+
+def _kernel_tables(study: Study, space: Space) -> dict[str, np.ndarray]:
+    """By the update's place in the sweep."""
+    kernels = kernels_of(study)
+    return {
+        str(index): tabulate(parse_update(label, kernels), space)
+        for index, label in enumerate(study.sweep.update)
+        if label.partition("(")[0] in study.kernels
+    }
 
 
 def _in_own_units(space: Space, columns: np.ndarray) -> np.ndarray:
