@@ -14,15 +14,16 @@ def choose(stocked):
 def test_the_names_in_links_are_frozen():
     assert " ".join(PARAMETERS) == (
         "study view update N width layout M snr seed xi truth rule norm measure color facet rows "
-        "count part component cut slice target search from chart format share token"
+        "count field part component cut slice target search from chart format share token"
     )
     assert {name: [topic.name for topic in view.topics] for name, view in VIEWS.items()} == {
-        "convergence": ["error"],
+        "convergence": ["error", "by-field"],
+        "uncertainty": ["coverage", "unusual", "parameters"],
         "validation": ["mse", "scores", "regret"],
         "stability": ["beta", "lebesgue", "sensors"],
         "bounds": ["noise-free", "bias", "mean-square", "spectrum"],
         "map": ["error"],
-        "fields": ["fields"],
+        "fields": ["fields", "time"],
         "compare": ["error"],
     }
 

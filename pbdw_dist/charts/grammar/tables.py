@@ -112,7 +112,7 @@ def first_seeds(stored: StoredStudy) -> list[str]:
 def flat_only(stored: StoredStudy, undefined: str) -> str:
     """Why one of the paper's quantities can have no values."""
     priors = {prior.name for prior in stored.plan.priors}
-    reasons = ["It is about the flat prior, and means nothing under another."] * (
+    reasons = ["This quantity belongs to the flat prior, and means nothing under another."] * (
         priors != {"flat"}
     )
     return " ".join(reasons + [undefined] * ("flat" in priors))

@@ -76,7 +76,8 @@ def _notes(selection: Selection, fields: Fields) -> list[str]:
     stored, update = selection.stored, selection["update"]
     notes = [f"ξ = {fields.xi:.3g}."] * (update.partition("(")[0] != "none")
     if not np.isfinite(fields.std).any():
-        notes.append(f"No standard deviation. {NO_INTERVALS}")
+        why = "The flat prior took over." if fields.unusual else NO_INTERVALS
+        notes.append(f"No standard deviation. {why}")
     elif np.iscomplexobj(fields.estimate):
         notes.append("The standard deviation is that of the complex value.")
     if fields.parameters:
