@@ -139,9 +139,10 @@ def mse_tracks_the_error(study):
 
 def bound_holds(name, **at):
     def judge(study):
-        ratio = (study[f"{name}_bound"] / study[f"{name}_error"]).sel(at)
+        bound, error = (study[f"{name}_{side}"].sel(at) for side in ("bound", "error"))
+        ratio = bound / error.where(error > 0)  # at ξ = 0 both the bias and its bound are 0
         others = [dim for dim in ratio.dims if dim != "update"]
-        return verdict(ratio.fillna(1) >= 1 - 1e-9), (
+        return verdict(bound >= (1 - 1e-9) * error), (  # which a missing value fails
             f"Bound over error: at least {float(ratio.min()):.3g}, in the median "
             f"{listed(ratio.median(others), '.3g')}, and at most {float(ratio.max()):.2g}"
         )

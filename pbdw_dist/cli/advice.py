@@ -11,10 +11,11 @@ from pbdw_dist.errors import InputError
 from pbdw_dist.store.workspace import locate_study
 
 if TYPE_CHECKING:
-    from pbdw_dist.results.best import Recommendation
+    from pbdw_dist.results.best import Recommendation, RunnerUp
     from pbdw_dist.store.stored import StoredStudy
 
 OVERVIEW_ROWS = 18
+MUCH = 0.2  # of the snapshots' fluctuation, for the modes to leave unexplained
 
 
 def best(
@@ -44,6 +45,8 @@ def best(
     else:
         _print(found)
     for each in found:
+        if each.runner_up:
+            say(_rival(each, each.runner_up))
         if not each.reached:
             say(f"At snr {each.snr:g} nothing reaches {target:g}. That row is the closest.")
     _caveats(stored, found)
@@ -76,7 +79,7 @@ def _print(found: list["Recommendation"]) -> None:
         "E_avg (L²)",
         "10% to 90% of seeds",
     ]
-    rows = [
+    rows: list[tuple[object, ...]] = [
         (
             f"{r.snr:g}",
             r.update,
@@ -91,12 +94,38 @@ def _print(found: list["Recommendation"]) -> None:
         )
         for r in found
     ]
+    if found[0].mean_error is not None:
+        header.append("mean alone")
+        rows = [(*row, f"{r.mean_error:.3e}") for row, r in zip(rows, found, strict=True)]
+    if any(r.coverage is not None for r in found):
+        header.append("90% bars hold")
+        shares = ("-" if r.coverage is None else f"{r.coverage:.0%}" for r in found)
+        rows = [(*row, share) for row, share in zip(rows, shares, strict=True)]
     print_table(header, rows)
+    if found[0].mean_error is not None:
+        say("`mean alone` is the error of the snapshots' mean, with no sensors.")
     if any(each.snr for each in found):
         say("snr is noise over signal, as in the paper. `sensors` counts validation sensors too.")
 
 
+def _rival(best: "Recommendation", second: "RunnerUp") -> str:
+    lead = second.error - best.error
+    sentence = f"At snr {best.snr:g} the runner-up is {second.at}, with {second.error:.3e}."
+    if not second.scatter:
+        return sentence
+    verdict = "within the scatter" if lead < 2 * second.scatter else "more than the scatter"
+    return f"{sentence} It trails by {lead / second.scatter:.1f} standard errors: {verdict} over truths."
+
+
 def _caveats(stored: "StoredStudy", found: list["Recommendation"]) -> None:
+    from pbdw_dist.store.learnt import overview
+
+    if (learnt := overview(stored)) and learnt.unexplained.size and learnt.unexplained[-1] > MUCH:
+        say(
+            f"Held-out snapshots have {learnt.unexplained[-1]:.0%} of their fluctuation outside "
+            f"{stored.study.sweep.N[-1]} modes of the others. Expect little gain from a prior, "
+            "unless you add snapshots or raise N."
+        )
     if cut := [each for each in found if each.xi_at_edge > 0.1]:
         say(
             f"For {cut[0].update} at snr {cut[0].snr:g}, {cut[0].xi_at_edge:.0%} of the choices "

@@ -92,7 +92,7 @@ def _by_rule(
     """Each rule's index of ξ as (snr, seed, rule, truth), or −1 if it has no estimate, and more."""
     xi, rules = settings.xi, settings.rules
     snr, seeds, _, truths = estimates["error_l2"].shape
-    e_avg = np.full((snr, seeds, len(rules), 2), np.nan)
+    by_truth = np.full((snr, seeds, len(rules), 2, truths), np.nan)
     xi_chosen = np.empty((snr, seeds, len(rules), truths))
     chosen = np.empty(xi_chosen.shape, int)
     for r, rule in enumerate(rules):
@@ -106,8 +106,9 @@ def _by_rule(
         for n, name in enumerate(ERRORS):
             if name in estimates:
                 errors = np.take_along_axis(estimates[name], index, 2)[:, :, 0]
-                e_avg[:, :, r, n] = np.where(unknown, np.nan, errors).mean(axis=2)
-    return chosen, {"e_avg": e_avg, "xi_chosen": xi_chosen}
+                by_truth[:, :, r, n] = np.where(unknown, np.nan, errors)
+    values = {"e_avg": by_truth.mean(axis=-1), "xi_chosen": xi_chosen}
+    return chosen, values | {"truth_errors": by_truth[:, :, :, 0].mean(axis=1)}
 
 
 def _constants(observed: Observed, solver: Solver | None) -> Values:

@@ -1,5 +1,9 @@
 """What to use: the configuration with the least error, or the fewest sensors for a target."""
 
+from dataclasses import replace
+from pbdw_dist.store.chunks import TileFiles
+from pbdw_dist.store.learnt import overview
+from pbdw_dist.study.plan import Tile
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import product
@@ -19,11 +23,23 @@ AXES = (*GRID, "snr", "rule")
 
 
 @dataclass(frozen=True)
+class RunnerUp:
+    """The next best grid point. `scatter` is the standard error, over the truths, of how much more
+    its `error` is than the best's, and None if there is one truth or the store does not say."""
+
+    at: str
+    error: float
+    scatter: float | None
+
+
+@dataclass(frozen=True)
 class Recommendation:
     """`error` is E_avg in L², as a mean over seeds; `low` and `high` are its 10% and 90% quantiles.
 
     `sensors` counts those for validation too. `xi_at_edge` is the share of the rule's choices that
-    the grid of ξ cut off. `reached` is False if no configuration meets the target.
+    the grid of ξ cut off. `reached` is False if no configuration meets the target. `mean_error` is
+    the E_avg of the snapshots' mean, which needs no sensor, and `coverage` the share of true values
+    inside the 90% interval. Each is None where the study has none.
     """
 
     snr: float
@@ -39,6 +55,9 @@ class Recommendation:
     high: float
     xi_at_edge: float
     reached: bool
+    mean_error: float | None = None
+    coverage: float | None = None
+    runner_up: RunnerUp | None = None
 
 
 def recommend(
@@ -47,7 +66,8 @@ def recommend(
     """One for each noise level that has results, among the rules that do not need the truth."""
     ranking = Ranking(stored)
     allowed = ranking.matching(at or {}) & ranking.usable
-    return [each for snr in ranking.labels["snr"] if (each := ranking.best(allowed, snr, target))]
+    found = [each for snr in ranking.labels["snr"] if (each := ranking.best(allowed, snr, target))]
+    return found if target else [ranking.with_runner_up(allowed, each) for each in found]
 
 
 def configuration(stored: StoredStudy, at: Mapping[str, Any]) -> Recommendation:
@@ -76,10 +96,15 @@ class Ranking:
     """A study's mean L² errors over AXES."""
 
     def __init__(self, stored: StoredStudy) -> None:
+        self._stored, found = stored, overview(stored)
+        self._mean_error = float(found.mean_error[0]) if found else None
         self._plan, labels = stored.plan, coordinates(stored.plan)
         self.labels = {axis: labels[axis].tolist() for axis in AXES}
         self._stats = read_summary(stored, "e_avg_stats")[..., 0, :]
         self._edges = read_summary(stored, "xi_at_edge")
+        self._coverage = (
+            self._edges * np.nan if self._plan.format_1 else read_summary(stored, "coverage")
+        )
         rules = [RULES[name] for name in self.labels["rule"]]
         self.usable = np.array([not rule.knows_truth for rule in rules])
         self._sensors = np.empty(self._edges.shape, int)
@@ -128,7 +153,31 @@ class Ranking:
             high=stats["q90"],
             xi_at_edge=float(self._edges[index]),
             reached=bool(reached),
+            mean_error=self._mean_error,
+            coverage=None if np.isnan(self._coverage[index]) else float(self._coverage[index]),
         )
+
+    def with_runner_up(self, allowed: np.ndarray, best: Recommendation) -> Recommendation:
+        """Another rule at the same point is no rival, and nor is one that gives the same fields."""
+        own = self.matching({axis: getattr(best, axis) for axis in GRID})
+        same = np.isclose(self._stats[..., 0], best.error, rtol=1e-9, atol=0)
+        if (second := self.best(allowed & ~own & ~same, best.snr)) is None:
+            return best
+        lead, scatter = self._by_truth(second) - self._by_truth(best), None
+        if len(lead) > 1 and np.isfinite(lead).all():
+            scatter = float(lead.std(ddof=1) / np.sqrt(len(lead)))
+        at = ",".join(f"{axis}={getattr(second, axis)}" for axis in (*GRID, "rule"))
+        return replace(best, runner_up=RunnerUp(at, second.error, scatter))
+
+    def _by_truth(self, point: Recommendation) -> np.ndarray:
+        """Each truth's error, as a mean over the seeds of the first parts, which are plenty."""
+        *index, M, snr, rule = (self.labels[axis].index(getattr(point, axis)) for axis in AXES)
+        run, row = divmod(M, self._plan.tiling.M)
+        parts = range(min(self._plan.parts, 10))
+        receipts = [TileFiles(self._stored).receipt(Tile(tuple(index), run, p)) for p in parts]
+        if self._plan.format_1 or None in receipts:
+            return np.full(1, np.nan)
+        return np.mean([each["truth_errors"][row, snr, rule] for each in receipts if each], axis=0)
 
 
 def _same(label: Any, value: Any) -> bool:

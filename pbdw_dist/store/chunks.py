@@ -62,13 +62,17 @@ class TileFiles:
         shapes |= self._summed
         return {name: np.full(shape, np.nan) for name, shape in shapes.items()}
 
-    def read(self, tile: Tile) -> Values | None:
-        """None unless the receipt and every chunk are there and sound."""
+    def receipt(self, tile: Tile) -> Values | None:
         ends = np.cumsum([math.prod(shape) for shape in self._summed.values()])
         if (receipt := _read(self.study, self._receipt(tile), (ends[-1],))) is None:
             return None
         parts = zip(self._summed.items(), np.split(receipt, ends[:-1]), strict=True)
-        values = {name: part.reshape(shape) for (name, shape), part in parts}
+        return {name: part.reshape(shape) for (name, shape), part in parts}
+
+    def read(self, tile: Tile) -> Values | None:
+        """None unless the receipt and every chunk are there and sound."""
+        if (values := self.receipt(tile)) is None:
+            return None
         for name, key in self._keys(tile).items():
             if (chunk := _read(self.study, key, self._shapes[name])) is None:
                 return None

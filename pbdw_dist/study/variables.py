@@ -90,6 +90,7 @@ def summed_shapes(plan: Plan) -> dict[str, tuple[int, ...]]:
     shapes: dict[str, tuple[int, ...]] = {}
     if not plan.format_1:
         shapes |= {"inside": (snr, rules, 2), "flagged": (snr,)}
+        shapes["truth_errors"] = (snr, rules, plan.truth_count)  # a mean over the seeds, in L²
     if estimates_parameters(plan):
         shapes["parameter_squares"] = (snr, rules, len(plan.study.parameter_names))
     return shapes
