@@ -96,7 +96,7 @@ def _optimal(request: LayoutRequest) -> Placement:
     level = np.ones(reads.shape)
     clean = seen[reads][:, :1] + seen[reads][:, 1:] @ some.T
     level[reads] = request.noise.typical(ReadingRows.at(space, points, reads, sigma), clean)
-    noise = placement.reading_variances(level, (values @ np.sqrt(outside)).reshape(-1, J) ** 2)
+    noise = level**2 + (values @ np.sqrt(outside)).reshape(-1, J) ** 2
     chosen = placement.optimal(
         seen[..., 1:],
         noise,

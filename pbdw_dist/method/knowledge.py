@@ -1,6 +1,6 @@
 """What is known of a field before any reading: a background, and what the snapshots say of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -8,21 +8,22 @@ from scipy import sparse
 from pbdw_dist.method.geometry import read
 from pbdw_dist.method.priors.box import Box
 from pbdw_dist.method.priors.learning import LearntPrior, learn
-from pbdw_dist.method.priors.statistics import TrainingSet
+from pbdw_dist.method.priors.statistics import SnapshotStatistics, TrainingSet
 from pbdw_dist.method.updates import Prior
 
 
 @dataclass(frozen=True)
 class SensedKnowledge:
-    """`Knowledge` without a whole field: `L_z` and `outside` are at the readings."""
+    """`Knowledge` without a whole field: its arrays are at the readings, and `L_z` is the basis."""
 
     L_z: np.ndarray
+    further: np.ndarray
     outside: np.ndarray
     box: Box | None = None
     training: TrainingSet | None = None
 
     def first(self, m: int) -> "SensedKnowledge":
-        return SensedKnowledge(self.L_z[:m], self.outside[:m], self.box, self.training)
+        return replace(self, L_z=self.L_z[:m], further=self.further[:m], outside=self.outside[:m])
 
     @property
     def snapshots(self) -> np.ndarray:
@@ -34,23 +35,31 @@ class SensedKnowledge:
         """For readings with this σ, which only a learnt prior looks at."""
         if self.training is None:
             return self.box
-        return learn(choice, self.training, self.L_z, self.outside, noise)
+        return learn(choice, self.training, self.L_z, self.further, self.outside, noise)
 
 
 @dataclass(frozen=True)
 class Knowledge:
     """`basis` (unknown, function) is the modes, after the snapshots' mean under a learnt prior.
 
-    Such a prior has `training` and `outside`, as in `SnapshotStatistics`, and `prior=box` a `box`.
+    Such a prior has the rest of `SnapshotStatistics` too, and `prior=box` has a `box`.
     """
 
     basis: np.ndarray
     box: Box | None = None
     training: TrainingSet | None = None
+    further: np.ndarray | None = None
     outside: np.ndarray | None = None
+
+    @classmethod
+    def learnt(cls, statistics: SnapshotStatistics, N: int) -> "Knowledge":
+        basis, outside, training = statistics.at(N)
+        return cls(basis, None, training, statistics.further_modes(N), outside)
 
     def sensed(self, sensors: sparse.csr_array) -> SensedKnowledge:
         """A sensor between nodes takes what lies outside to be alike at all of them."""
-        outside = np.zeros(len(self.basis)) if self.outside is None else self.outside
-        there = (sensors @ np.sqrt(outside)) ** 2
-        return SensedKnowledge(read(sensors, self.basis), there, self.box, self.training)
+        L_z = read(sensors, self.basis)
+        if self.further is None or self.outside is None:
+            return SensedKnowledge(L_z, L_z[:, :0], np.zeros(len(L_z)), self.box)
+        outside = (sensors @ np.sqrt(self.outside)) ** 2
+        return SensedKnowledge(L_z, read(sensors, self.further), outside, None, self.training)

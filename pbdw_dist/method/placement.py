@@ -134,11 +134,6 @@ def optimal(
     return chosen
 
 
-def reading_variances(sigma: np.ndarray, outside: np.ndarray) -> np.ndarray:
-    """(candidate, component), from the noise and from what lies outside the modes there."""
-    return np.broadcast_to(sigma**2 + outside.mean(axis=0), outside.shape)
-
-
 def _gains(B: np.ndarray, error: np.ndarray, J: int) -> np.ndarray:
     """What each candidate's J rows of B would take off the squared norm of `error`."""
     moved = B @ adjoint(error)

@@ -79,8 +79,7 @@ def setup_from_snapshots(
     if count:
         points = _placed(statistics, size, space, count, sigma(ReadingRows.at(space, points[:1])))
     if update.prior.learnt:
-        basis, outside, training = statistics.at(size)
-        knowledge = Knowledge(basis, training=training, outside=outside)
+        knowledge = Knowledge.learnt(statistics, size)
     else:
         knowledge = _flat(fields, space, size, N is not None, precision, update.prior.name == "box")
     level = sigma(ReadingRows.at(space, points))
@@ -115,7 +114,7 @@ def _placed(
 ) -> np.ndarray:
     basis, outside, training = statistics.at(N)
     modes = basis[:, 1:].reshape(len(space.nodes), space.components, -1)
-    noise = placement.reading_variances(sigma, outside.reshape(modes.shape[:2]))
+    noise = sigma**2 + outside.reshape(modes.shape[:2])
     places = space.embedded(space.nodes)
     chosen = placement.optimal(modes, noise, training, places, count=count)
     return space.nodes[chosen]

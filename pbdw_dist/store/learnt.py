@@ -57,8 +57,7 @@ def knowledge(stored: StoredStudy, prior: Prior, modes: np.ndarray) -> Knowledge
     """For a background of these flat modes, which are columns in the method's units."""
     N = modes.shape[1]
     if prior.learnt:
-        basis, outside, training = statistics(stored).at(N)
-        return Knowledge(np.ascontiguousarray(basis), training=training, outside=outside)
+        return Knowledge.learnt(statistics(stored), N)
     if prior.name == "flat":
         return Knowledge(modes)
     box, count = stored.record(OVERVIEW_FILE, TrainingOverview).box, modes[0].view(float).size

@@ -9,7 +9,7 @@ from scipy import special
 
 from pbdw_dist.method.priors.conditioning import Conditioned
 from pbdw_dist.method.priors.mixture import Gaussians, Spread, gaussians
-from pbdw_dist.method.priors.statistics import TrainingSet, check_history
+from pbdw_dist.method.priors.statistics import LEAST_SNAPSHOTS, TrainingSet, check_history
 from pbdw_dist.method.solver import Probe, adjoint, interval, squares
 from pbdw_dist.method.streams import Stream, shuffled, uniform
 from pbdw_dist.method.updates import Prior
@@ -46,11 +46,17 @@ class _Window:
 
 
 def learn(
-    prior: Prior, training: TrainingSet, L_z: np.ndarray, outside: np.ndarray, noise: np.ndarray
+    prior: Prior,
+    training: TrainingSet,
+    L_z: np.ndarray,
+    further: np.ndarray,
+    outside: np.ndarray,
+    noise: np.ndarray,
 ) -> LearntPrior:
-    """`L_z` reads [mean, modes]. `outside` and `noise` are each reading's variance and σ."""
+    """`L_z` reads [mean, modes], and `further` the next modes. `outside` and `noise` are each
+    reading's variance and σ."""
     check_history(prior.history, training.age)
-    folds = _Folds(training, L_z, outside, noise, prior.history)
+    folds = _Folds(prior, training, L_z, further, outside, noise)
     sizes = [k for k in NEIGHBOURS if prior.name == "mixture" and k < folds.fewest]
     window = _Window(1)
     if prior.history > 1:
@@ -77,14 +83,18 @@ class _Folds:
 
     def __init__(
         self,
+        prior: Prior,
         training: TrainingSet,
         L_z: np.ndarray,
+        further: np.ndarray,
         outside: np.ndarray,
         noise: np.ndarray,
-        history: int,
     ) -> None:
-        self._training, self._history = training, history
-        self._clean = training.coefficients @ L_z[:, 1:].T
+        self._training, history = training, prior.history
+        inside = training.coefficients @ L_z[:, 1:].T
+        self._true = inside + training.further @ further.T
+        # Near a shock, say, what lies outside the modes is no noise: a local Gaussian predicts it.
+        self._clean = self._true if prior.name == "mixture" else inside
         self._places = training.coefficients @ training.metric.T
         # Rounding is noise too, which keeps σ = 0 well posed where nothing lies outside the modes.
         floor = 1e-18 * squares(self._clean).mean() + 1e-26 * squares(L_z[:, 0]).max() + 1e-300
@@ -125,7 +135,7 @@ class _Folds:
         # Readings beyond the rank of the clean ones tell nothing.
         _, values, Vh = np.linalg.svd(clean, full_matrices=False)
         V = adjoint(Vh[values >= 1e-12 * values[0]])
-        y, states = self._readings(states, window) / sigma @ V, np.hstack([clean @ V, self._places])
+        y, states = self._readings(window) / sigma @ V, np.hstack([clean @ V, self._places])
         errors = np.empty((len(spreads), CASES))
         for held, mixture in self._each(window, spreads[0].neighbours, states, places):
             for error, x in zip(errors, _estimates(mixture, spreads, y[held].T), strict=True):
@@ -136,17 +146,12 @@ class _Folds:
     def check(self, window: _Window, spread: Spread) -> tuple[float, np.ndarray]:
         """The `usual` distance and the `widening` of a prior."""
         training, (states, places) = self._training, self.states(window)
-        y, sigma = self._readings(states, window), np.tile(self.sigma, window.steps)
+        y, sigma = self._readings(window), np.tile(self.sigma, window.steps)
         seen, wanted = np.split(np.arange(states.shape[1]), [len(sigma)])
         values, p = len(training.sampled_modes), training.parameters.shape[1]
-        probe = Probe(
-            training.sampled_modes,
-            None,
-            squares(training.sampled_rest[training.fold >= 0]).mean(axis=0),
-        )
+        probe = Probe(training.sampled_modes, None, training.sampled_outside)
         probe, none = probe.with_parameters(p), np.empty((0, 0))
-        true = probe.basis @ states[self._cases][:, wanted].T
-        true[:values] += training.sampled_rest[self._cases].T
+        true = np.hstack([training.sampled, training.parameters])[self._cases].T
         distances, ratios = np.empty(CASES), np.zeros(true.shape)
         for held, mixture in self._each(window, spread.neighbours, states, places):
             solver = Conditioned(
@@ -160,16 +165,19 @@ class _Folds:
         widening = [np.nanquantile(each, 0.9) if np.isfinite(each).any() else 1 for each in parts]
         return float(np.quantile(distances, 0.99)), np.array(widening) / interval(y)
 
-    def _readings(self, states: np.ndarray, window: _Window) -> np.ndarray:
+    def _readings(self, window: _Window) -> np.ndarray:
         noise = self._noise[:, : window.steps].reshape(CASES, -1)
-        return states[self._cases, : noise.shape[1]] + noise
+        return np.hstack([self._true[self._cases - lag] for lag in range(window.steps)]) + noise
 
     def _each(
         self, window: _Window, k: int, states: np.ndarray, places: np.ndarray
     ) -> Iterator[tuple[np.ndarray, Gaussians]]:
-        """Each fold's cases, and the Gaussians of the other folds."""
+        """Each fold's cases, and the Gaussians of the other folds: in time, of the earlier ones."""
         for fold in np.unique(self._fold[self._cases]):
-            kept = (self._fold != fold) & (self._training.age >= window.steps - 1)
+            usable = self._training.age >= window.steps - 1
+            kept = usable & (self._fold < fold)
+            if self._fold[0] >= 0 or kept.sum() < LEAST_SNAPSHOTS:
+                kept = usable & (self._fold != fold)
             mixture = gaussians(states[kept], places[kept], k, self.most(window))
             yield self._fold[self._cases] == fold, mixture
 

@@ -1,7 +1,7 @@
 """The training snapshots, reduced to what priors and optimal placement learn from."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg
@@ -15,58 +15,75 @@ from pbdw_dist.method.streams import Stream, shuffled
 
 FOLDS = 5
 LEAST_SNAPSHOTS = 3
-SAMPLES = 128
+SAMPLES = 256
 
 
 @dataclass(frozen=True)
 class TrainingSet:
     """Each snapshot as the mean plus N centred modes times its row of `coefficients`.
 
-    `metric` maps coefficients to coordinates in L². `parameters` is (snapshot, parameter), and
-    `age` counts the snapshots before each in its run.
+    `further` has those of the next N modes, which no estimate holds but which sensors do see.
+    `excess` is the size of what lies beyond these too, over that of what held-out snapshots have
+    outside N modes. `metric` maps coefficients to coordinates in L². `parameters` is (snapshot,
+    parameter), and `age` counts the snapshots before each in its run.
 
-    A snapshot whose fold is held out has something outside the modes. `excess` is its size, over
-    the root mean square of those sizes. `sampled_rest` (snapshot, value) has it at a few random
-    unknowns, and `sampled_modes` (value, mode) has the modes there.
+    At a few random unknowns, `sampled` (snapshot, value) has the centred snapshots, `sampled_modes`
+    (value, mode) the modes, and `sampled_outside` the mean square outside them.
     """
 
     coefficients: np.ndarray
+    further: np.ndarray
+    excess: np.ndarray
     metric: np.ndarray
     parameters: np.ndarray
     fold: np.ndarray
     age: np.ndarray
-    excess: np.ndarray
-    sampled_rest: np.ndarray
+    sampled: np.ndarray
     sampled_modes: np.ndarray
+    sampled_outside: np.ndarray
 
 
 @dataclass(frozen=True)
 class SnapshotStatistics:
-    """`basis` is (unknown, [mean, centred modes]).
+    """`basis` is (unknown, [mean, centred modes]), with twice the modes of the largest background.
 
     For each of the background `sizes`, `outside` has the mean square at each unknown of what
-    held-out snapshots have outside that many modes, and `unexplained` that part's share of their
-    fluctuation. The training set's `excess` and `sampled_rest` are by size too, before `at`.
+    held-out snapshots have outside that many modes, `unexplained` that part's share of their
+    fluctuation, and `excess` the training set's. `sample` numbers its random unknowns.
     """
 
     basis: np.ndarray
+    coefficients: np.ndarray
+    metric: np.ndarray
     sizes: np.ndarray
     outside: np.ndarray
     unexplained: np.ndarray
-    training: TrainingSet
+    excess: np.ndarray
+    parameters: np.ndarray
+    fold: np.ndarray
+    age: np.ndarray
+    sample: np.ndarray
+    sampled: np.ndarray
 
     def at(self, N: int) -> tuple[np.ndarray, np.ndarray, TrainingSet]:
         """The basis, `outside` and the training set for N modes, or for as many as there are."""
-        row, whole = self.sizes.tolist().index(N), self.training
-        training = replace(
-            whole,
-            coefficients=whole.coefficients[:, :N],
-            metric=whole.metric[:N, :N],
-            excess=whole.excess[row],
-            sampled_rest=whole.sampled_rest[row],
-            sampled_modes=whole.sampled_modes[:, :N],
+        row, basis = self.sizes.tolist().index(N), self.basis[:, : N + 1]
+        training = TrainingSet(
+            coefficients=self.coefficients[:, :N],
+            further=self.coefficients[:, N : 2 * N],
+            excess=self.excess[row],
+            metric=self.metric[:N, :N],
+            parameters=self.parameters,
+            fold=self.fold,
+            age=self.age,
+            sampled=self.sampled,
+            sampled_modes=basis[self.sample, 1:],
+            sampled_outside=self.outside[row, self.sample],
         )
-        return self.basis[:, : N + 1], self.outside[row], training
+        return basis, self.outside[row], training
+
+    def further_modes(self, N: int) -> np.ndarray:
+        return self.basis[:, N + 1 : 2 * N + 1]
 
 
 def folds(count: int, age: np.ndarray | None) -> np.ndarray:
@@ -108,43 +125,52 @@ def snapshot_statistics(
     rounding = max(precision, SOLVE_PRECISION) * np.linalg.norm(snapshots)
     mean = snapshots.mean(axis=1)
     snapshots -= mean[:, None]
+    sample = shuffled(len(mean), Stream.PROBE)[:SAMPLES]
+    sampled = snapshots[sample].T
     Q, C, R = factor(snapshots, space.gram)
     if not (rank := int(np.sum(linalg.svdvals(R) > rounding))):
         raise InputError("The training snapshots are all the same, so there is no prior to learn.")
     X = C @ R  # the snapshots' coordinates in the orthonormal basis Q C⁻¹
-    U = linalg.svd(X, full_matrices=False)[0][:, : min(max(sizes), rank)]
-    modes = Q @ linalg.solve_triangular(C, U)
-
-    fold = folds(count, age)
-    outside, missed = np.zeros((len(sizes), len(Q))), np.zeros((len(sizes), count))
-    sample = shuffled(len(Q), Stream.PROBE)[:SAMPLES]
-    sampled = np.zeros((len(sizes), count, len(sample)), X.dtype)
-    for each in np.unique(fold[fold >= 0]):
-        held, kept = fold == each, (fold < each) if fold[0] < 0 else (fold != each)
-        centre = X[:, kept].mean(axis=1, keepdims=True)
-        V = linalg.svd(X[:, kept] - centre, full_matrices=False)[0][:, : min(rank, kept.sum() - 1)]
-        for row, N in enumerate(sizes):
-            rest = X[:, held] - centre
-            rest -= V[:, :N] @ (V[:, :N].conj().T @ rest)
-            missed[row, held] = np.linalg.norm(rest, axis=0)
-            fields = Q @ linalg.solve_triangular(C, rest)
-            outside[row] += squares(fields).sum(axis=1) / np.sum(fold >= 0)
-            sampled[row, held] = fields[sample].T
-    typical = np.sqrt(np.mean(missed[:, fold >= 0] ** 2, axis=1, keepdims=True))
-    training = TrainingSet(
-        coefficients=X.T @ U.conj(),
+    U = linalg.svd(X, full_matrices=False)[0]
+    coefficients, kept = X.T @ U.conj(), min(2 * max(sizes), rank)
+    modes, fold = Q @ linalg.solve_triangular(C, U[:, :kept]), folds(count, age)
+    outside, typical = _held_out(X, fold, sizes, rank, lambda x: Q @ linalg.solve_triangular(C, x))
+    beyond = np.array([np.linalg.norm(coefficients[:, min(2 * N, rank) :], axis=1) for N in sizes])
+    return SnapshotStatistics(
+        basis=np.column_stack([mean, modes]),
+        coefficients=coefficients[:, :kept],
         metric=linalg.cholesky(modes.conj().T @ (space.mass @ modes)),
+        sizes=np.array(sizes),
+        outside=outside,
+        unexplained=typical * np.sqrt(count) / np.linalg.norm(X),
+        excess=beyond / np.maximum(typical[:, None], np.finfo(float).tiny),
         parameters=parameters,
         fold=fold,
         age=np.zeros(count, int) if age is None else age,
-        excess=missed / np.maximum(typical, np.finfo(float).tiny),
-        sampled_rest=sampled,
-        sampled_modes=modes[sample],
+        sample=sample,
+        sampled=sampled,
     )
-    return SnapshotStatistics(
-        basis=np.column_stack([mean, modes]),
-        sizes=np.array(sizes),
-        outside=outside,
-        unexplained=typical[:, 0] * np.sqrt(count) / np.linalg.norm(X),
-        training=training,
-    )
+
+
+def _held_out(
+    X: np.ndarray,
+    fold: np.ndarray,
+    sizes: Sequence[int],
+    rank: int,
+    as_fields: Callable[[np.ndarray], np.ndarray],
+) -> tuple[np.ndarray, np.ndarray]:
+    """What each fold has outside the others' modes: its mean square by unknown, and its usual norm.
+
+    A stretch of time is measured against the modes of those before it.
+    """
+    outside, norms = [np.zeros(1)] * len(sizes), np.zeros(len(sizes))
+    for each in np.unique(fold[fold >= 0]):
+        known = X[:, fold < each if fold[0] < 0 else fold != each]
+        centre = known.mean(axis=1, keepdims=True)
+        V = linalg.svd(known - centre, full_matrices=False)[0][:, : min(rank, known.shape[1] - 1)]
+        for row, N in enumerate(sizes):
+            rest = X[:, fold == each] - centre
+            rest -= V[:, :N] @ (V[:, :N].conj().T @ rest)
+            norms[row] += squares(rest).sum()
+            outside[row] = outside[row] + squares(as_fields(rest)).sum(axis=1)
+    return np.array(outside) / np.sum(fold >= 0), np.sqrt(norms / np.sum(fold >= 0))
