@@ -95,7 +95,8 @@ def _optimal(request: LayoutRequest) -> Placement:
     some = training.coefficients[:: max(1, len(training.coefficients) // 16)]
     level = np.ones(reads.shape)
     clean = seen[reads][:, :1] + seen[reads][:, 1:] @ some.T
-    level[reads] = request.noise.typical(ReadingRows.at(space, points, reads, sigma), clean)
+    rows = ReadingRows.at(space, points, reads, sigma)
+    level[reads] = np.median(request.noise.sigmas(rows, clean), axis=1)
     noise = level**2 + (values @ np.sqrt(outside)).reshape(-1, J) ** 2
     chosen = placement.optimal(
         seen[..., 1:],

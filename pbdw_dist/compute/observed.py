@@ -90,8 +90,8 @@ class Observed:
             return [SensedModel(self.rows, known.L_z, *pair, prior) for pair in updates]
 
         if not self.prior.learnt:
-            return [at(np.zeros(m))] * len(self.settings.snr)
-        sigma = self.settings.noise.typical(self.rows, known.snapshots)
+            return [at(np.zeros((m, 1)))] * len(self.settings.snr)
+        sigma = self.settings.noise.sigmas(self.rows, known.snapshots)
         return [at(snr * sigma) for snr in self.settings.snr]
 
     def rank(self, update: UpdateSpace) -> int:

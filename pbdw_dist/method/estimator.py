@@ -209,7 +209,7 @@ class Estimator:
         self._field_shape = (len(space.nodes), J)[: 1 + setup.has_components]
         self._readings_shape = (M, J)[: 1 + setup.has_components]
         self._xi_grid, self._outside = setup.xi_grid, knowledge.outside
-        self._noise = np.zeros(len(rows)) if setup.noise is None else setup.noise
+        self._noise = np.zeros((len(rows), 1)) if setup.noise is None else setup.noise
         sensors = rows.matrix(space, setup.width)
         self._knowledge = knowledge.sensed(sensors)
         self._bases, self._updates, self._unspanned = [], [], []
@@ -228,7 +228,9 @@ class Estimator:
     def _models(self, noise: NoiseLevel | None) -> list[SensedModel]:
         """One for each scale. A prior is learnt anew for other noise, and the last few are kept."""
         fields = [each.name for each in self._quantities]
-        sigma = self._noise if noise is None else arguments.noise_of(noise, self._rows, fields)
+        sigma = (
+            self._noise if noise is None else arguments.noise_of(noise, self._rows, fields)[:, None]
+        )
         key, known = sigma.tobytes() * self._prior.learnt, self._knowledge
         if (models := self._by_noise.get(key)) is None:
             prior = known.prior(self._prior, sigma)

@@ -70,9 +70,9 @@ class Noise:
         factor = np.array(self.sigma)[of.field % len(self.sigma), None]
         return factor * NOISE_MODELS[self.model](rows, y, of, theirs)
 
-    def typical(self, rows: ReadingRows, y: np.ndarray) -> np.ndarray:
-        """Each reading's σ, as a root mean square over the fields that y has."""
-        return np.sqrt(np.mean(np.abs(self.level(rows, y)) ** 2, axis=1))
+    def sigmas(self, rows: ReadingRows, y: np.ndarray) -> np.ndarray:
+        """The σ of each clean reading (reading, field), with both parts of a complex one."""
+        return np.abs(self.level(rows, y))
 
 
 def draw(

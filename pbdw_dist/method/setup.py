@@ -24,7 +24,7 @@ USUAL_NOISE = 0.01  # of the snapshots' root mean square fluctuation
 
 @dataclass(frozen=True)
 class Setup:
-    """`noise` is each reading's σ. `has_components` says if users' arrays have that axis.
+    """`noise` is as in `learn`. `has_components` says if users' arrays have that axis.
 
     `limits` is (least and greatest, component) over the snapshots, if they are known.
     """
@@ -86,7 +86,13 @@ def setup_from_snapshots(
     own = np.asarray(noise, float) if np.ndim(noise) == 1 and level.all() else None  # type: ignore[arg-type]
     rows = ReadingRows.at(space, points, sigma=own)
     return Setup(
-        knowledge, space, rows, update, fields.ndim == 3, noise=level, parameter_names=names
+        knowledge,
+        space,
+        rows,
+        update,
+        fields.ndim == 3,
+        noise=level[:, None],
+        parameter_names=names,
     )
 
 

@@ -73,7 +73,7 @@ def estimator_at(stored: StoredStudy, point: GridPoint) -> Estimator:
     """
     setup = setup_at(stored, point)
     if sensors_at(stored, point).sigma.size:
-        setup = replace(setup, noise=setup.rows.sigma)
+        setup = replace(setup, noise=setup.rows.sigma[:, None])
     return Estimator.of(setup)
 
 
@@ -95,7 +95,7 @@ def setup_at(stored: StoredStudy, point: GridPoint) -> Setup:
     knowledge, noise = learnt.knowledge(stored, update.prior, modes), None
     if update.prior.learnt:
         snapshots = knowledge.sensed(rows.matrix(space, point.width)).snapshots
-        noise = point.snr * stored.plan.settings.noise.typical(rows, snapshots)
+        noise = point.snr * stored.plan.settings.noise.sigmas(rows, snapshots)
     found = learnt.overview(stored)
     return Setup(
         knowledge,

@@ -15,6 +15,7 @@ from pbdw_dist.method.solver import Probe, adjoint, by_sensor, squares, triangle
 
 # An update must raise the log-likelihood by this much before a rule turns it on.
 RELUCTANCE = 2.0
+FREEDOM = 1.0  # the weight of the expected noise level in the likelihood, in pairs of readings
 _VALUES = 2_000_000  # in one array, for a batch of cases
 
 
@@ -87,27 +88,34 @@ class Conditioned:
         return x
 
     def scores(self, y: np.ndarray, xi: np.ndarray, rule: str) -> np.ndarray:
-        """The inverse density of the readings, or of each given the others, as a variance."""
-        logs = np.empty((len(xi), y.shape[1]))
+        """The mean squared misfit of a reading left out, or the readings' inverse density.
+
+        Both have the units of |y|², and are raised where the update is on. Real noise is seldom
+        just what was expected, so the density is Student's, which leaves the common scale loose.
+        """
+        m, scores = len(y), np.empty((len(xi), y.shape[1]))
+        count, usual = self._half * m, np.exp(2 * np.log(self._sigma).mean())
         for cases, d in self._innovations(y):
             sizes = squares(d)
-            for index, value in enumerate(xi):
-                each = self._log_likelihoods(sizes, value)
-                total = special.logsumexp(each, axis=0)
+            for score, value in zip(scores[:, cases], xi, strict=True):
                 if rule == "loo":
-                    without = special.logsumexp(self._without_each(d, each, value)[0], axis=0)
-                    total = (total - without).sum(axis=0)
+                    score[:] = squares(self._misfits(d, sizes, value) / self._sigma[:, None]).mean(
+                        0
+                    )
                 else:
-                    total -= np.log(len(each))
-                on = self._reach / (self._reach + self._rho(value))
-                logs[index, cases] = (RELUCTANCE * on - total) / (self._half * len(y))
-        return np.exp(np.minimum(logs + 2 * np.log(self._sigma).mean(), 700))
+                    kept = self._kept(value)
+                    tails = (FREEDOM + count) * np.log1p(
+                        self._half * (kept[:, None] @ sizes)[:, 0] / FREEDOM
+                    )
+                    logs = -tails - self._half * (self._log_det - np.log(kept).sum(axis=1))[:, None]
+                    score[:] = np.exp(-special.logsumexp(logs, axis=0, b=1 / len(logs)) / count)
+                score *= np.exp(RELUCTANCE * self._reach / (self._reach + self._rho(value)) / count)
+        return usual * scores
 
     def misfits(self, y: np.ndarray, xi: float) -> np.ndarray:
         misfits = np.empty(y.shape, np.result_type(y, self._gain))
         for cases, d in self._innovations(y):
-            logs, each = self._without_each(d, self._log_likelihoods(squares(d), xi), xi)
-            misfits[:, cases] = (special.softmax(logs, axis=0) * each).sum(axis=0)
+            misfits[:, cases] = self._misfits(d, squares(d), xi)
         return misfits
 
     def variance(self, y: np.ndarray, xi: float, probe: Probe) -> np.ndarray:
@@ -189,12 +197,11 @@ class Conditioned:
         log_det = self._log_det - np.log(kept).sum(axis=1)
         return -self._half * ((kept[:, None] @ sizes)[:, 0] + log_det[:, None])
 
-    def _without_each(
-        self, d: np.ndarray, whole: np.ndarray, xi: float
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """(component, reading, case): the others' log-likelihood, and their misfit of it."""
+    def _misfits(self, d: np.ndarray, sizes: np.ndarray, xi: float) -> np.ndarray:
+        """Each component's misfit of a reading left out, weighted by how it fits the others."""
         kept = self._kept(xi)[..., None]
         diagonal = (squares(self._whitening) * kept).sum(axis=1)[..., None]
         misfits = adjoint(self._whitening * kept) @ d / diagonal
-        own = squares(misfits) * diagonal - np.log(diagonal * self._sigma[:, None] ** 2)
-        return whole[:, None] + self._half * own, misfits
+        own = self._half * (squares(misfits) * diagonal - np.log(diagonal))
+        weights = special.softmax(self._log_likelihoods(sizes, xi)[:, None] + own, axis=0)
+        return (weights * misfits).sum(axis=0)

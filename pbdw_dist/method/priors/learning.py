@@ -53,8 +53,11 @@ def learn(
     outside: np.ndarray,
     noise: np.ndarray,
 ) -> LearntPrior:
-    """`L_z` reads [mean, modes], and `further` the next modes. `outside` and `noise` are each
-    reading's variance and σ."""
+    """`L_z` reads [mean, modes], and `further` the next modes. `outside` is a variance.
+
+    `noise` is the σ (reading, snapshot) of the training snapshots' readings, or one column for all.
+    The prior expects its median, which a few snapshots near a resonance do not move.
+    """
     check_history(prior.history, training.age)
     folds = _Folds(prior, training, L_z, further, outside, noise)
     sizes = [k for k in NEIGHBOURS if prior.name == "mixture" and k < folds.fewest]
@@ -98,7 +101,7 @@ class _Folds:
         self._places = training.coefficients @ training.metric.T
         # Rounding is noise too, which keeps σ = 0 well posed where nothing lies outside the modes.
         floor = 1e-18 * squares(self._clean).mean() + 1e-26 * squares(L_z[:, 0]).max() + 1e-300
-        self.sigma = np.sqrt(noise**2 + outside + floor)
+        self.sigma = np.sqrt(np.median(noise, axis=1) ** 2 + outside + floor)
         whole = np.flatnonzero(training.age >= history - 1)
         fold = training.fold[whole]
         if fold.max() < 0 or len(whole) - np.bincount(fold[fold >= 0]).max() < 2:
@@ -108,7 +111,11 @@ class _Folds:
         self.fewest = len(whole) - np.bincount(fold[fold >= 0]).max()
         held = whole[fold >= 0]
         self._cases = np.resize(held[shuffled(len(held), Stream.FOLDS)], CASES)
-        variance = noise**2 + floor + outside * training.excess[self._cases, None] ** 2
+        variance = (
+            noise.T[self._cases % noise.shape[1]] ** 2
+            + floor
+            + outside * training.excess[self._cases, None] ** 2
+        )
         parts = 2 if np.iscomplexobj(self._clean) else 1
         counters = np.ogrid[:CASES, :history, : len(noise) * parts]
         unit = special.ndtri(uniform(Stream.FOLDS, *counters)).view(self._clean.dtype)
