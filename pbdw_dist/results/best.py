@@ -1,11 +1,7 @@
 """What to use: the configuration with the least error, or the fewest sensors for a target."""
 
-from dataclasses import replace
-from pbdw_dist.store.chunks import TileFiles
-from pbdw_dist.store.learnt import overview
-from pbdw_dist.study.plan import Tile
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
@@ -14,9 +10,11 @@ import numpy as np
 from pbdw_dist.errors import InputError, suggest
 from pbdw_dist.method.rules import RULES
 from pbdw_dist.method.update_labels import label_of
-from pbdw_dist.store.chunks import read_summary
+from pbdw_dist.store.chunks import TileFiles, read_summary
+from pbdw_dist.store.learnt import overview
 from pbdw_dist.store.stored import StoredStudy
 from pbdw_dist.study.axes import GRID
+from pbdw_dist.study.plan import Tile
 from pbdw_dist.study.variables import STATS, coordinates
 
 AXES = (*GRID, "snr", "rule")
