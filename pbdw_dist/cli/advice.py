@@ -114,7 +114,8 @@ def _rival(best: "Recommendation", second: "RunnerUp") -> str:
     if not second.scatter:
         return sentence
     verdict = "within the scatter" if lead < 2 * second.scatter else "more than the scatter"
-    return f"{sentence} It trails by {lead / second.scatter:.1f} standard errors: {verdict} over truths."
+    errors = lead / second.scatter
+    return f"{sentence} It trails by {errors:.1f} standard errors: {verdict} over truths."
 
 
 def _caveats(stored: "StoredStudy", found: list["Recommendation"]) -> None:

@@ -1,7 +1,6 @@
 """Whole fields from readings, on plain arrays."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from numpy.typing import ArrayLike
 from pbdw_dist.errors import InputError
 from pbdw_dist.method import arguments, quantities
 from pbdw_dist.method.arguments import NoiseLevel, Steps
+from pbdw_dist.method.estimate import Estimate, Scene
 from pbdw_dist.method.faults import suspects
 from pbdw_dist.method.fitting import XI_GRID, Fit, checked_grid, fit_rows
 from pbdw_dist.method.geometry import Geometry, read
@@ -23,27 +23,6 @@ from pbdw_dist.method.solver import UNUSUAL, Probe
 from pbdw_dist.method.update_basis import update_basis
 from pbdw_dist.method.update_labels import parse_update
 from pbdw_dist.method.updates import alternatives
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """Fields are (row, node[, component]), without the rows for a single vector of readings.
-
-    `misfits` has the readings' shape: each reading less what the other sensors predict for it.
-    `std` is the field's standard deviation, and NaN where there is no telling. `unusual` marks rows
-    that are unlike the snapshots. `parameters` is (row, parameter). A row whose readings give no
-    estimate is NaN throughout.
-    """
-
-    field: np.ndarray
-    background: np.ndarray
-    update: np.ndarray
-    xi: np.ndarray
-    misfits: np.ndarray
-    std: np.ndarray
-    unusual: np.ndarray
-    parameters: np.ndarray
-    parameters_std: np.ndarray
 
 
 class Estimator:
@@ -186,6 +165,7 @@ class Estimator:
             unusual=unusual.reshape(lead),
             parameters=parameters.reshape(*lead, p),
             parameters_std=std[:, size:].reshape(*lead, p),
+            scene=self._scene,
         )
 
     def suspects(
@@ -201,6 +181,7 @@ class Estimator:
         self.sensors = rows.points
         self.names = setup.names or tuple(f"s{i + 1}" for i in range(M))
         self.parameter_names = setup.parameter_names
+        self._scene = Scene(space, self.sensors, self.names, self.parameter_names)
         self.limits = setup.limits
         self.history = setup.update.prior.history
         self.reads = np.zeros((M, J), bool)

@@ -14,6 +14,7 @@ from pbdw_dist.method.solver import UNUSUAL, squares
 # A sensor is suspect if one reading's surprise is STRIKING, or if it is PERSISTENT for most of a
 # SPELL of rows. Both lie well above what sound sensors in a wake reach through model error alone.
 STRIKING, PERSISTENT, SPELL = 300.0, 30.0, 9
+SEARCHING = 3.0  # raises the bar for each sensor that had to be set aside before one stood out
 
 
 def suspects(models: Sequence[SensedModel], readings: np.ndarray, grid: np.ndarray) -> list[int]:
@@ -48,7 +49,7 @@ def _contradicted(models: list[SensedModel], readings: np.ndarray, grid: np.ndar
         surprise, chosen = np.full((len(rows), M), np.nan), np.full(len(rows), np.nan)
         for fit in fit_rows(models, rows, xi, grid):
             surprise[fit.rows], chosen[fit.rows] = _surprise(fit, M).T, fit.xi
-        return surprise, chosen
+        return surprise / _leeway(models[0])[None], chosen
 
     removed: list[int] = []
     named, (surprise, _) = 0, surprises(readings, "loo")
@@ -58,10 +59,19 @@ def _contradicted(models: list[SensedModel], readings: np.ndarray, grid: np.ndar
         surprise, xi = surprises(others, "loo")
         if np.isnan(xi).all():
             break
-        if _doubts(surprises(readings, np.nanmedian(xi))[0])[worst] > 1:
+        if _doubts(surprises(readings, np.nanmedian(xi))[0])[worst] > SEARCHING ** (
+            len(removed) - 1 - named
+        ):
             named = len(removed)
         readings = others
     return removed[:named]
+
+
+def _leeway(model: SensedModel) -> np.ndarray:
+    """For each sensor, 1 or more. Models err most where its last modes are large, as in a wake."""
+    last = squares(model.L_z[:, model.L_z.shape[1] // 2 :]).sum(axis=1)
+    size = np.sqrt(np.bincount(model.rows.sensor, last))
+    return np.clip(size / (np.median(size) or np.inf), 1, 10)
 
 
 def _surprise(fit: Fit, M: int) -> np.ndarray:

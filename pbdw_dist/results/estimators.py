@@ -57,14 +57,6 @@ def sensors_at(stored: StoredStudy, point: GridPoint) -> SensorList:
     return stored.sites.describe(stored.space, point.layout, points)
 
 
-def names_after(stored: StoredStudy, point: GridPoint) -> list[str]:
-    """The layout's further sensors, which may well be installed and logged too."""
-    names = sensors_at(stored, replace(point, M=stored.study.sweep.M[-1])).names.tolist()
-    if installed := stored.sites.installed(point.layout):
-        names += installed.names[len(names) :].tolist()
-    return names[point.M :]
-
-
 def estimator_at(stored: StoredStudy, point: GridPoint) -> Estimator:
     """For real readings, whose noise is the sensors' own `sigma` if they have one.
 

@@ -1,6 +1,6 @@
 """A study in a store, opened for reading."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
@@ -67,9 +67,9 @@ class StoredStudy:
         required = [*block_variables(self.plan), *summary_variables(self.plan)] if done else []
         return open_checked(self.files.zarr_store(self.folder), required, self.damage)
 
-    @cached_property
+    @property
     def space(self) -> Space:
-        return Space.from_arrays(self.record(SPACE_FILE, dict[str, np.ndarray]))
+        return _space_of(self)
 
     @cached_property
     def sites(self) -> Sites:
@@ -97,3 +97,9 @@ class StoredStudy:
         if (record := unpack(kind, self.files.read(f"{self.folder}/{key}"))) is None:
             raise self.damage(key)
         return record
+
+
+@lru_cache(2)
+def _space_of(stored: StoredStudy) -> Space:
+    """Kept apart from the studies, since a dashboard has many open and shows few."""
+    return Space.from_arrays(stored.record(SPACE_FILE, dict[str, np.ndarray]))

@@ -17,7 +17,6 @@ from pbdw_dist.study import limits
 from pbdw_dist.study.axes import AXES
 from pbdw_dist.study.identity import Settings
 from pbdw_dist.study.ranges import Axis, among
-from pbdw_dist.study.ranges import WholeAxis as WholeAxis
 
 Model = TypeVar("Model", bound=BaseModel)
 
