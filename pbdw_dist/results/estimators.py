@@ -17,6 +17,7 @@ from pbdw_dist.method.setup import Setup
 from pbdw_dist.method.update_labels import parse_update
 from pbdw_dist.results.best import configuration
 from pbdw_dist.store import learnt
+from pbdw_dist.store.kernel_tables import tabulated
 from pbdw_dist.store.stored import StoredStudy
 from pbdw_dist.study.axes import GRID, SET
 from pbdw_dist.usercode import shipping
@@ -57,22 +58,24 @@ def sensors_at(stored: StoredStudy, point: GridPoint) -> SensorList:
     return stored.sites.describe(stored.space, point.layout, points)
 
 
-def estimator_at(stored: StoredStudy, point: GridPoint) -> Estimator:
+def estimator_at(stored: StoredStudy, point: GridPoint, *, viewing: bool = False) -> Estimator:
     """For real readings, whose noise is the sensors' own `sigma` if they have one.
 
     It chooses among the study's values of ξ, if the study swept any. If the update is a user's own
-    kernel, this runs that kernel's code.
+    kernel, this runs that kernel's code, unless it is for `viewing`.
     """
-    setup = setup_at(stored, point)
+    setup = setup_at(stored, point, viewing=viewing)
     if sensors_at(stored, point).sigma.size:
         setup = replace(setup, noise=setup.rows.sigma[:, None])
     return Estimator.of(setup)
 
 
-def setup_at(stored: StoredStudy, point: GridPoint) -> Setup:
-    """Exactly as the study's sweep had it."""
+def setup_at(stored: StoredStudy, point: GridPoint, *, viewing: bool = False) -> Setup:
+    """Exactly as the study's sweep had it. For `viewing`, a table stands for a user's kernel."""
     study, kernels = stored.study, dict(KERNELS)
-    if code := study.kernels.get(point.kernel):
+    if viewing and point.kernel in study.kernels:
+        kernels[point.kernel] = tabulated(stored, point.update)
+    elif code := study.kernels.get(point.kernel):
         function: Any = shipping.load(code)
         kernels[point.kernel] = Kernel(function)
     update, sensors, space = (

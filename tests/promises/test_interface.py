@@ -23,6 +23,7 @@ SIGNATURES = {
     "run": "study * workspace client store",
     "open_study": "id_or_path * workspace store",
     "load_estimator": "id_or_path * at workspace store",
+    "chart": "study view chart * workspace store controls",
     "Estimator": "background space sensors update * width kernels sigma names xi_grid",
     "Estimator.estimate": "self readings xi * noise",
     "Estimator.explain": "self readings xi * noise",
@@ -66,21 +67,22 @@ PROBLEMS = {
 }
 URL = (
     "study view update N width layout M snr seed xi truth rule norm measure color facet rows "
-    "count part component cut slice target search from chart format share token"
+    "count field part component cut slice target search from chart format share token"
 )
 CHARTS = {
-    "convergence": "error",
+    "convergence": "error by-field",
+    "uncertainty": "coverage unusual parameters",
     "validation": "mse scores regret",
     "stability": "beta lebesgue sensors",
     "bounds": "noise-free bias mean-square spectrum",
     "map": "error",
-    "fields": "fields",
+    "fields": "fields time",
     "compare": "error",
 }
 
 
 def test_the_public_names():
-    expected = "Estimator InputError PbdwError Problem Space load_estimator open_study run"
+    expected = "Estimator InputError PbdwError Problem Space chart load_estimator open_study run"
     assert pbdw_dist.__all__ == expected.split()
     assert all(callable(getattr(pbdw_dist, name)) for name in pbdw_dist.__all__)
 
@@ -92,8 +94,8 @@ def test_the_arguments(name):
         found = getattr(found, part)
     given = inspect.signature(found).parameters.values()
     positional, _, keywords = SIGNATURES[name].partition("*")
-    assert [each.name for each in given if each.kind != each.KEYWORD_ONLY] == positional.split()
-    assert {each.name for each in given if each.kind == each.KEYWORD_ONLY} == set(keywords.split())
+    assert [each.name for each in given if each.kind < each.KEYWORD_ONLY] == positional.split()
+    assert {each.name for each in given if each.kind >= each.KEYWORD_ONLY} == set(keywords.split())
 
 
 def test_the_commands_and_their_flags():
