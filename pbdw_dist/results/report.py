@@ -109,7 +109,8 @@ class Report:
         yield from self._errors()
         for name, (low, high, last, deviation) in self.parameters.items():
             span = f" in the last row, and ran from {low:.4g} to {high:.4g}" if high > low else ""
-            yield f"The parameter {name} is {last:.4g} ± {deviation:.2g}{span}."
+            bar = f" ± {deviation:.2g}" if np.isfinite(deviation) else " (a guess)"
+            yield f"The parameter {name} is {last:.4g}{bar}{span}."
         yield from filter(None, [self.noise, *self.timing])
         if self.short:
             yield f"Rows with less than their whole history, as the first have: {self.short:,}."

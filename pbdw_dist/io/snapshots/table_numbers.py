@@ -55,7 +55,8 @@ def _spool(table: Table, dtype: type = float) -> TableNumbers:
     first = next(table.blocks(max(1, min(200, 20_000 // table.width))), None)
     if first is None:
         raise InputError(f"{table.path} has no rows of numbers. Export it again.")
-    columns = [c for c in range(table.width) if not _is_text([cells[c] for _, cells in first])]
+    by_column = zip(*(cells for _, cells in first), strict=True)
+    columns = [column for column, cells in enumerate(by_column) if not _is_text(cells)]
     if not columns:
         raise InputError(f"{table.path} has no column of numbers. Export it again.")
     scratch = tempfile.TemporaryFile()  # noqa: SIM115 (scratch_map closes it)

@@ -36,8 +36,9 @@ def named_order(numbers: TableNumbers, mesh: Mesh) -> tuple[At, np.ndarray]:
         kinds = ["cells", "points"] if roles & {"node", "cell"} == {"cell"} else ["points", "cells"]
     if not (axes := coordinate_columns(numbers.headings)):
         return kinds[0], _numbered(numbers, mesh, kinds[0])
-    found = np.column_stack([numbers.column(column).real for column in axes.values()])
-    if len(blank := np.argwhere(~np.isfinite(found))):
+    found = np.array([numbers.column(column).real for column in axes.values()]).T
+    if not np.isfinite(found).all():
+        blank = np.argwhere(~np.isfinite(found))
         place = numbers.place(blank[0][0], list(axes.values())[blank[0][1]])
         raise InputError(f"{path}, {place}: there is no coordinate. Fill it in.")
     for at in kinds:

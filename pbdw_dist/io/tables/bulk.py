@@ -30,16 +30,20 @@ def read_numbers(
             for _ in range(line - 1):
                 stream.readline()
             while text := stream.read(_CHUNK) + stream.readline():
-                numbers = _plain(text.rstrip("\n"), table, columns)
+                numbers = _plain(lines := text.rstrip("\n"), table, columns)
                 # A row of empty cells is no row at all.
-                if numbers is None or np.isnan(numbers).all(axis=1).any():
+                if numbers is None or _has_empty_row(numbers):
                     break
                 yield numbers, np.arange(line, line + len(numbers))
-                line += len(numbers) - 1 + len(text) - len(text.rstrip("\n"))
+                line += len(numbers) - 1 + len(text) - len(lines)
             else:
                 return
     for block in replace(table, first_line=line).blocks(complete=complete):
         yield table.numbers(block, columns), np.array([number for number, _ in block])
+
+
+def _has_empty_row(numbers: np.ndarray) -> bool:
+    return bool(np.isnan(numbers[np.isnan(numbers[:, 0])]).all(axis=1).any())
 
 
 def _plain(text: str, table: Table, columns: Sequence[int]) -> np.ndarray | None:

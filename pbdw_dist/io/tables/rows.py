@@ -8,7 +8,7 @@ from collections.abc import Callable, Generator, Iterable
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
-from itertools import islice
+from itertools import islice, repeat
 from pathlib import Path
 from typing import Any
 
@@ -99,7 +99,7 @@ def _text_rows(path: Path, delimiter: str) -> Generator[Row, None, None]:
 def rows_of(lines: Iterable[str], delimiter: str) -> Generator[Row, None, None]:
     """The rows in these lines that are not blank."""
     for number, cells in _split(lines, delimiter, strict=True):
-        trimmed = [cell.strip(_PADDING) for cell in cells]
+        trimmed = list(map(str.strip, cells, repeat(_PADDING)))
         if any(trimmed):
             yield number, trimmed
 
