@@ -1,5 +1,6 @@
-"""Progress on standard error: a bar for each stage on a terminal, and plain lines elsewhere."""
+"""A run's progress: a bar for each stage on a terminal or in a notebook, and else plain lines."""
 
+import html
 import sys
 import time
 from collections.abc import Iterator
@@ -11,6 +12,7 @@ from rich.console import Console
 from pbdw_dist.runtime.progress import Progress, Watcher, duration
 
 LINE_SECONDS = 5.0
+CELL_SECONDS = 0.25
 
 
 def _left(progress: Progress) -> str:
@@ -55,8 +57,47 @@ class _Bars:
         self._shown.console.print(sentence, markup=False, highlight=False, emoji=False)
 
 
+class _Cell:
+    """One output of a notebook's cell, which is rewritten in place. It needs no widgets."""
+
+    def __init__(self) -> None:
+        from IPython.display import display as show
+
+        self._stages: dict[str, Progress] = {}
+        self._said: list[str] = []
+        self._drawn = 0.0
+        self._output = show(self._contents(), raw=True, display_id=True)
+
+    def progress(self, progress: Progress) -> None:
+        milestone = progress.stage not in self._stages or progress.done == progress.total
+        self._stages[progress.stage] = progress
+        if milestone or time.monotonic() - self._drawn > CELL_SECONDS:
+            self._draw()
+
+    def say(self, sentence: str) -> None:
+        self._said.append(sentence)
+        self._draw()
+
+    def _draw(self) -> None:
+        self._output.update(self._contents(), raw=True)
+        self._drawn = time.monotonic()
+
+    def _contents(self) -> dict[str, str]:
+        lines, rows = [], []
+        for each in self._stages.values():
+            lines.append(f"{each.stage}: {each.done}/{each.total} {_left(each)}".strip())
+            bar = f'<progress value="{each.done}" max="{each.total or 1}"></progress>'
+            rows.append(f"<div>{bar} {html.escape(lines[-1])}</div>")
+        said = [f"<div>{html.escape(sentence)}</div>" for sentence in self._said]
+        return {"text/plain": "\n".join(lines + self._said), "text/html": "".join(rows + said)}
+
+
 @contextmanager
 def display() -> Iterator[Watcher]:
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    if hasattr(shell, "kernel"):
+        yield _Cell()
+        return
     if not sys.stderr.isatty():
         yield _Lines()
         return

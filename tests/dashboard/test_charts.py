@@ -52,14 +52,18 @@ def test_convergence_is_the_mean_over_seeds_within_their_quantiles(chart, raw):
 
 def test_counting_validation_sensors_moves_only_the_rule_that_uses_them(chart):
     (panel,) = chart("convergence", "error", "color=rule&facet=none&count=all").panels
-    assert [curve.x.tolist() for curve in panel.curves] == [[9, 18, 30], [6, 12, 20], [6, 12, 20]]
+    assert [dots.x.tolist() for dots in panel.dots if dots.fill] == [
+        [9, 18, 30],
+        [6, 12, 20],
+        [6, 12, 20],
+    ]
 
 
 def test_an_update_with_no_xi_to_choose_counts_no_validation_sensors(run, shared_workspace):
     id = run(square(sweep={"update": ["none", "imq"], "snr": 0.05})).attrs["id"]
     stored = Workspace.locate(shared_workspace).open(id)
     (panel,) = cards([stored], "convergence", "count=all")["error"].chart.panels
-    assert [curve.x.tolist() for curve in panel.curves] == [[6, 12, 20], [9, 18, 30]]
+    assert [dots.x.tolist() for dots in panel.dots if dots.fill] == [[6, 12, 20], [9, 18, 30]]
     best = [recommend(stored, at={"update": update})[0] for update in ("none", "imq")]
     assert [answer.xi for answer in answers(stored, best)] == ["any ξ", "ξ by holdout"]
 
@@ -200,6 +204,7 @@ def test_what_is_not_defined_is_named_and_gets_no_empty_panel(run, shared_worksp
 def test_a_queued_study_says_why_each_view_is_empty(tmp_path, view):
     workspace = Workspace.locate(tmp_path)
     text = '[problem]\nkind = "helmholtz2d"\ncells = 4\n[sweep]\nxi = [0, 1]\nM = 8\nbounds = true'
+    text += '\nupdate = "imq(prior=gaussian)"'
     loaded = parse_study(text, folder=tmp_path, name="waiting", trusted=False)
     (card,) = cards([workspace.open(submit(workspace, loaded))], view).values()
     assert card.chart is None
@@ -243,7 +248,7 @@ def test_every_view_draws_other_kinds_of_field(run, shared_workspace, tmp_path, 
         study["background"] = {"method": "pod", "train": 3}
     stored = Workspace.locate(shared_workspace).open(run(study).attrs["id"])
     found = [card for view in STUDY_VIEWS for card in cards([stored], view.name).values()]
-    assert [card.topic.name for card in found if not card.chart] == ["noise-free"]
+    assert [card.topic.name for card in found if not card.chart] == ["coverage", "noise-free"]
     for card in found:
         if card.topic.name in ("fields", "sensors"):
             assert Plot(card.chart).layout.children
