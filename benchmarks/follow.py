@@ -47,6 +47,7 @@ def _watch(process, log):
     yield under(f"Growth from {memory[0]:.0f} MB after a tenth", memory[1] - memory[0], 10, "MB")
     waits = []
     for row in range(ROWS, ROWS + 10):
+        time.sleep(0.23)  # until it is idle again
         with log.open("a") as stream:
             stream.write(f"{row}" + ",300" * 7 + "\n")
         start = time.perf_counter()

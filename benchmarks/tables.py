@@ -13,10 +13,11 @@ def measure(folder):
     points = random.uniform(size=(40_000, 3))
     order = random.permutation(len(points))
     for name, rows, digits in (("17 digits", slice(None), None), ("shuffled", order, "%.9e")):
-        for step in range(12):
-            table = pd.DataFrame(points, columns=list("xyz")).assign(T=random.normal(size=40_000))
-            table.iloc[rows].to_csv(folder / f"{name}{step}.csv", index=False, float_format=digits)
-        yield _compared(f"12 files of 40,000 rows, {name}", folder, f"{name}*.csv", points)
+        table = pd.DataFrame(points, columns=list("xyz")).assign(T=random.normal(size=40_000))
+        text = table.iloc[rows].to_csv(index=False, float_format=digits)
+        for step in range(49):
+            (folder / f"{name}{step}.csv").write_text(text)
+        yield _compared(f"49 files of 40,000 rows, {name}", folder, f"{name}*.csv", points)
     for step in range(2):
         np.savetxt(folder / f"wide{step}.csv", random.normal(size=(200, 4000)), "%.9g", ",")
     yield _compared("2 files of 200 × 4,000 values", folder, "wide*.csv", points[:4000])

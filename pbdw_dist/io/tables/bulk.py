@@ -61,10 +61,11 @@ def _plain(text: str, table: Table, columns: Sequence[int]) -> np.ndarray | None
     if width > _WIDE:  # pandas is slow with many columns, so they go to it as one
         return _as_one_column(text, table, columns)
     try:
-        frame = _parse(text, mark, dict.fromkeys(columns, float) | dict.fromkeys(worded, object))
+        kinds = dict.fromkeys(columns, float) | dict.fromkeys(worded, object)
+        frame = _parse(text, mark, kinds if worded else float)
     except ValueError:
         return None
-    if frame.shape[1] < width or not pd.isna(frame.iloc[:, width:]).all(axis=None):
+    if frame.shape[1] < width or any(frame[k].notna().any() for k in frame.columns[width:]):
         return None
     # pandas fills up a short row, and lets a quotation span lines.
     if pd.isna(frame[width - 1]).any() and (
@@ -73,7 +74,7 @@ def _plain(text: str, table: Table, columns: Sequence[int]) -> np.ndarray | None
         return None
     if '"' in text and len(frame) != text.count("\n") + 1:
         return None
-    return frame[list(columns)].to_numpy()
+    return (frame if len(columns) == frame.shape[1] else frame[list(columns)]).to_numpy()
 
 
 def _as_one_column(text: str, table: Table, columns: Sequence[int]) -> np.ndarray | None:

@@ -80,7 +80,8 @@ def infer_notation(cells: Iterable[str], semicolons: bool) -> Notation:
     unsettled: set[str] = set()
     # Only a cell's shape matters, and a table has few of those.
     shapes = re.sub(r"[01]{5,}", "11111", "\0".join(cells).translate(_SHAPES))
-    for text in map(_tidy, set(shapes.split("\0"))):
+    for text in set(shapes.split("\0")):
+        text = text if _PLAIN.fullmatch(text) else _tidy(text)
         if either := _EITHER.fullmatch(text):
             unsettled.add(either[1])
         elif _PLAIN.fullmatch(text) or _COMPLEX.fullmatch(text):

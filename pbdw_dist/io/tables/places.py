@@ -37,6 +37,8 @@ def column_role(heading: str) -> str:
 
 
 def is_place(heading: str) -> bool:
+    if heading[:1] in "-.0123456789":  # a row of data, which may be very long
+        return False
     return column_role(heading) in (*XYZ, *GLOBE, "node", "cell")
 
 
