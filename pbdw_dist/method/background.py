@@ -41,6 +41,13 @@ def pod(
     return Background(Q @ linalg.solve_triangular(C, U[:, :kept]), values**2)
 
 
+def orthonormalised(background: Background, product: sparse.sparray) -> Background:
+    """Modes that are orthonormal in another product. The first N of them span what they did."""
+    Z = background.modes
+    C = linalg.cholesky(Z.conj().T @ (product @ Z))
+    return Background(linalg.solve_triangular(C, Z.T, trans="T").T, background.spectrum)
+
+
 @dataclass(frozen=True)
 class AffineFamily:
     """Σ_q a[p, q] operators[q] u = Σ_q f[p, q] loads[q], for each training parameter p."""

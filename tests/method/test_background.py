@@ -4,7 +4,7 @@ from direct import cases, make_case, norm, random
 from hypothesis import given
 from scipy import linalg, sparse
 
-from pbdw_dist.method.background import AffineFamily, pod, weak_greedy
+from pbdw_dist.method.background import AffineFamily, orthonormalised, pod, weak_greedy
 from pbdw_dist.method.orthonormal import GrowingBasis
 from pbdw_dist.problems.helmholtz2d import Helmholtz2d
 
@@ -16,6 +16,15 @@ def test_pod_equals_the_svd_in_the_product(case):
     found = pod(snapshots.copy(), case.product, 4)
     np.testing.assert_allclose(found.spectrum, values**2, rtol=1e-10)
     np.testing.assert_allclose(np.abs(U[:, :4].conj().T @ root @ found.modes), np.eye(4), atol=1e-8)
+
+
+@given(cases())
+def test_modes_of_one_product_keep_their_nested_spans_when_made_orthonormal_in_another(case):
+    snapshots, plain = case.fields(9), sparse.eye_array(len(case.G), format="csr")
+    modes = orthonormalised(pod(snapshots.copy(), plain, 4), case.product).modes
+    np.testing.assert_allclose(modes.conj().T @ case.G @ modes, np.eye(4), atol=1e-11)
+    along = np.linalg.svd(snapshots)[0].conj().T @ modes
+    np.testing.assert_allclose(np.tril(along, -1), 0, atol=1e-9 * abs(along).max())
 
 
 @pytest.mark.parametrize("unit", [1e-20, 1.0, 1e20])

@@ -11,7 +11,7 @@ from pbdw_dist.compute.layouts import LayoutRequest, place
 from pbdw_dist.compute.sensor_set import SensorSet, build_sensor_set
 from pbdw_dist.compute.sites import SensorList, Sites
 from pbdw_dist.errors import DamagedError, InputError, PbdwError
-from pbdw_dist.method.background import AffineFamily, Background, pod, weak_greedy
+from pbdw_dist.method.background import AffineFamily, Background, orthonormalised, pod, weak_greedy
 from pbdw_dist.method.priors.statistics import SnapshotStatistics, snapshot_statistics
 from pbdw_dist.method.update_labels import parse_update
 from pbdw_dist.modelling.protocol import STEP, Problem
@@ -92,9 +92,13 @@ class OfflineStage:
             return field
 
         def compute() -> Background:
-            if study.background.method == "pod":
-                return pod(self.columns(training), self.space.gram, N, study.problem.precision)
-            return weak_greedy(self._affine(training), picked, self.space, N)
+            space, precision = self.space, study.problem.precision
+            if study.background.method != "pod":
+                return weak_greedy(self._affine(training), picked, space, N)
+            if not space.geographic:
+                return pod(self.columns(training), space.gram, N, precision)
+            eofs = pod(self.columns(training), space.mass, N, precision)  # weighted by area
+            return orthonormalised(eofs, space.gram)
 
         entry = f"backgrounds/{digest(study.background.method, study.training, N)}"
         background = self._cache.ensure(entry, Background, compute)
