@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from pbdw_dist.store.stored import StoredStudy
 
 OVERVIEW_ROWS = 18
+MEANINGS = {"absolute": "multiplies noise.sigma", "sensor": "multiplies each sensor's sigma"}
 MUCH = 0.2  # of the snapshots' fluctuation, for the modes to leave unexplained
 
 
@@ -104,8 +105,6 @@ def _print(found: list["Recommendation"]) -> None:
     print_table(header, rows)
     if found[0].mean_error is not None:
         say("`mean alone` is the error of the snapshots' mean, with no sensors.")
-    if any(each.snr for each in found):
-        say("snr is noise over signal, as in the paper. `sensors` counts validation sensors too.")
 
 
 def _rival(best: "Recommendation", second: "RunnerUp") -> str:
@@ -121,6 +120,9 @@ def _rival(best: "Recommendation", second: "RunnerUp") -> str:
 def _caveats(stored: "StoredStudy", found: list["Recommendation"]) -> None:
     from pbdw_dist.store.learnt import overview
 
+    if any(each.snr for each in found):
+        meaning = MEANINGS.get(stored.study.noise.model, "is noise over signal, as in the paper")
+        say(f"snr {meaning}. `sensors` counts validation sensors too.")
     if (learnt := overview(stored)) and learnt.unexplained.size and learnt.unexplained[-1] > MUCH:
         say(
             f"Held-out snapshots have {learnt.unexplained[-1]:.0%} of their fluctuation outside "

@@ -80,7 +80,7 @@ def _qr(request: LayoutRequest) -> Placement:
 def _optimal(request: LayoutRequest) -> Placement:
     space, free, J = request.space, request.candidates, request.space.components
     assert request.statistics and request.noise
-    basis, outside, training = request.statistics.at(request.background.shape[1])
+    basis, outside, training = request.statistics.at(N := request.background.shape[1])
     points, reads, sigma, values = free.points, free.reads, free.sigma, free.values_at(space)
     cost, given = free.cost if free.cost.size else np.ones(len(points)), 0
     if installed := request.sites.installed("optimal"):
@@ -97,10 +97,11 @@ def _optimal(request: LayoutRequest) -> Placement:
     clean = seen[reads][:, :1] + seen[reads][:, 1:] @ some.T
     rows = ReadingRows.at(space, points, reads, sigma)
     level[reads] = np.median(request.noise.sigmas(rows, clean), axis=1)
-    noise = level**2 + (values @ np.sqrt(outside)).reshape(-1, J) ** 2
+    further = (values @ request.statistics.further_modes(N)).reshape(len(points), J, -1)
     chosen = placement.optimal(
-        seen[..., 1:],
-        noise,
+        np.concatenate([seen[..., 1:], further * reads[..., None]], axis=2),
+        level,
+        (values @ np.sqrt(outside)).reshape(-1, J) ** 2,
         training,
         space.embedded(points),
         count=request.count,

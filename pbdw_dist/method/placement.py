@@ -93,7 +93,8 @@ def pivoted_qr(modes: np.ndarray) -> list[int]:
 
 def optimal(
     modes: np.ndarray,
-    noise: np.ndarray,
+    sigma: np.ndarray,
+    outside: np.ndarray,
     training: TrainingSet,
     places: np.ndarray,
     *,
@@ -104,15 +105,18 @@ def optimal(
 ) -> list[int]:
     """Each next sensor removes the most expected squared error for its cost, under the Gaussian.
 
-    `modes` (candidate, component, mode) are the centred modes' readings, 0 where nothing is read,
-    and `noise` their variances. `places` are embedded points. The first `given` candidates are
-    installed already, and are taken first.
+    `modes` (candidate, component, mode) are the readings of the centred modes and of the further
+    ones, 0 where nothing is read. Those tell what of `outside` neighbours have in common, which
+    no number of sensors there averages out. `places` are embedded points. The first `given`
+    candidates are installed already, and are taken first.
     """
-    (_, J, N), coefficients = modes.shape, training.coefficients
-    noise = noise + 1e-14 * np.mean(squares(modes) @ coefficients.var(axis=0)) + 1e-300
+    coefficients = np.hstack([training.coefficients, training.further])
+    J, N, variances = modes.shape[1], len(training.metric), coefficients.var(axis=0)
+    noise = sigma**2 + np.maximum(outside - squares(modes[..., N:]) @ variances[N:], 0)
+    noise += 1e-14 * np.mean(squares(modes) @ variances) + 1e-300
     root = triangle(coefficients / np.sqrt(len(coefficients) - 1)).T
-    B = (modes / np.sqrt(noise)[..., None]).reshape(-1, N) @ root
-    error, chosen = training.metric @ root, list[int]()
+    B = (modes / np.sqrt(noise)[..., None]).reshape(-1, len(root)) @ root
+    error, chosen = training.metric @ root[:N], list[int]()
     free = np.ones(len(places), bool)
     while len(chosen) < count:
         if len(chosen) < given:

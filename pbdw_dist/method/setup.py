@@ -77,6 +77,8 @@ def setup_from_snapshots(
         given = arguments.columns(fields, space)
         statistics = snapshot_statistics(given, space, [size], values, age, precision)
     if count:
+        if np.ndim(noise):  # type: ignore[arg-type]
+            raise InputError("To place sensors, give one noise level for all of them.")
         points = _placed(statistics, size, space, count, sigma(ReadingRows.at(space, points[:1])))
     if update.prior.learnt:
         knowledge = Knowledge.learnt(statistics, size)
@@ -118,11 +120,9 @@ def _precision(snapshots: Any) -> float:
 def _placed(
     statistics: SnapshotStatistics, N: int, space: Geometry, count: int, sigma: np.ndarray
 ) -> np.ndarray:
-    basis, outside, training = statistics.at(N)
-    modes = basis[:, 1:].reshape(len(space.nodes), space.components, -1)
-    noise = sigma**2 + outside.reshape(modes.shape[:2])
-    places = space.embedded(space.nodes)
-    chosen = placement.optimal(modes, noise, training, places, count=count)
+    (_, outside, training), shape = statistics.at(N), (len(space.nodes), space.components)
+    modes, places = statistics.basis[:, 1:].reshape(*shape, -1), space.embedded(space.nodes)
+    chosen = placement.optimal(modes, sigma, outside.reshape(shape), training, places, count=count)
     return space.nodes[chosen]
 
 

@@ -106,8 +106,8 @@ def check_fit(plan: Plan, space: Space, sites: Sites) -> list[str]:
         notes.append("Under the flat prior, fewer readings than N give no estimate, and are NaN.")
     if flat and 0 in sweep.width and space.has_gradient and len(space.axes) > 1:
         notes.append(
-            "A point value is not bounded in H¹, so at width 0 the variational update, β and the "
-            "Lebesgue constant depend on the mesh."
+            "A point value is not bounded in H¹, so at width 0 β, the Lebesgue constant and any "
+            "variational update depend on the mesh."
         )
     places, most = sites.candidates(space, min(sweep.width)), RULES["holdout"].sensors(sweep.M[-1])
     if "holdout" in sweep.rules and places.confined and len(places.points) < most:

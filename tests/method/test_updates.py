@@ -62,3 +62,17 @@ def test_spellings_of_one_update_are_the_same():
 def test_a_bad_update_says_how_to_write_it(text, message):
     with pytest.raises(InputError, match=message):
         parse_update(text)
+
+
+@pytest.mark.parametrize("d", [2, 3])
+@pytest.mark.parametrize("text", ["divfree", "divfree(nu=1.7,scale=3)"])
+def test_divfree_functions_have_no_divergence(d, text):
+    rng, step = np.random.default_rng(d), 1e-5
+    space, update = Points(rng.uniform(size=(6, d)), d), parse_update(text)
+    rows, points = ReadingRows.at(space, space.nodes), rng.uniform(size=(20, d))
+    slopes = [
+        (update.values(space, points + h, rows) - update.values(space, points - h, rows))[:, axis]
+        for axis, h in enumerate(step * np.eye(d))
+    ]
+    assert abs(sum(slopes)).max() < 1e-7 * abs(np.array(slopes)).max()
+    np.testing.assert_allclose(update.values(space, space.nodes[:1], rows)[0, :, :d], np.eye(d))

@@ -22,7 +22,7 @@ SAMPLES = 256
 class TrainingSet:
     """Each snapshot as the mean plus N centred modes times its row of `coefficients`.
 
-    `further` has those of the next N modes, which no estimate holds but which sensors do see.
+    `further` has those of the next modes, which no estimate holds but which sensors do see.
     `excess` is the size of what lies beyond these too, over that of what held-out snapshots have
     outside N modes. `metric` maps coefficients to coordinates in L². `parameters` is (snapshot,
     parameter), and `age` counts the snapshots before each in its run.
@@ -45,7 +45,7 @@ class TrainingSet:
 
 @dataclass(frozen=True)
 class SnapshotStatistics:
-    """`basis` is (unknown, [mean, centred modes]), with twice the modes of the largest background.
+    """`basis` is (unknown, [mean, centred modes]), up to the `reach` of the largest background.
 
     For each of the background `sizes`, `outside` has the mean square at each unknown of what
     held-out snapshots have outside that many modes, `unexplained` that part's share of their
@@ -70,7 +70,7 @@ class SnapshotStatistics:
         row, basis = self.sizes.tolist().index(N), self.basis[:, : N + 1]
         training = TrainingSet(
             coefficients=self.coefficients[:, :N],
-            further=self.coefficients[:, N : 2 * N],
+            further=self.coefficients[:, N : reach(N)],
             excess=self.excess[row],
             metric=self.metric[:N, :N],
             parameters=self.parameters,
@@ -83,7 +83,12 @@ class SnapshotStatistics:
         return basis, self.outside[row], training
 
     def further_modes(self, N: int) -> np.ndarray:
-        return self.basis[:, N + 1 : 2 * N + 1]
+        return self.basis[:, N + 1 : reach(N) + 1]
+
+
+def reach(N: int) -> int:
+    """How many modes are kept for a background of N: its own, and the further ones."""
+    return N + max(N, 24)
 
 
 def folds(count: int, age: np.ndarray | None) -> np.ndarray:
@@ -132,10 +137,12 @@ def snapshot_statistics(
         raise InputError("The training snapshots are all the same, so there is no prior to learn.")
     X = C @ R  # the snapshots' coordinates in the orthonormal basis Q C⁻¹
     U = linalg.svd(X, full_matrices=False)[0]
-    coefficients, kept = X.T @ U.conj(), min(2 * max(sizes), rank)
+    coefficients, kept = X.T @ U.conj(), min(reach(max(sizes)), rank)
     modes, fold = Q @ linalg.solve_triangular(C, U[:, :kept]), folds(count, age)
     outside, typical = _held_out(X, fold, sizes, rank, lambda x: Q @ linalg.solve_triangular(C, x))
-    beyond = np.array([np.linalg.norm(coefficients[:, min(2 * N, rank) :], axis=1) for N in sizes])
+    beyond = np.array(
+        [np.linalg.norm(coefficients[:, min(reach(N), rank) :], axis=1) for N in sizes]
+    )
     return SnapshotStatistics(
         basis=np.column_stack([mean, modes]),
         coefficients=coefficients[:, :kept],
