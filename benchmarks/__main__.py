@@ -9,8 +9,13 @@ from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-NAMES = ["block", "solves", "peers", "commands", "runs", "scaling", "first_chart", "dashboard"]
-OPT_IN = ["demo", "large_data", "studies"]
+NAMES = ["block", "priors", "solves", "peers", "commands", "runs", "scaling", "first_chart"]
+NAMES += ["dashboard", "loading", "mesh_files", "tables"]
+# Every other module that can `measure` runs only when it is named.
+MODULES = Path(__file__).parent.glob("[a-z]*.py")
+OPT_IN = sorted(
+    {path.stem for path in MODULES if "def measure(" in path.read_text("utf-8")} - {*NAMES}
+)
 
 
 def main(names):

@@ -1,6 +1,7 @@
 """Whole fields from readings, on plain arrays."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -104,6 +105,16 @@ class Estimator:
         estimator = cls.__new__(cls)
         estimator._build(setup)
         return estimator
+
+    def at_node(self, node: int) -> "Estimator":
+        """The same estimates at one node alone, for a long log. It is no part of the public API."""
+        J, narrow = self.reads.shape[1], copy(self)
+        own = slice(node * J, (node + 1) * J)
+        narrow._bases = [basis[:, own] for basis in self._bases]
+        narrow._unspanned = [None if each is None else each[own] for each in self._unspanned]
+        narrow._outside = None if self._outside is None else self._outside[own]
+        narrow._field_shape = (1, *self._field_shape[1:])
+        return narrow
 
     def estimate(
         self,

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
 from pbdw_dist.method.fitting import Fit, fit_rows, patterns
@@ -99,6 +100,8 @@ def _surprise(fit: Fit, M: int) -> np.ndarray:
 def _doubts(surprise: np.ndarray) -> np.ndarray:
     """For each sensor, a number that is above 1 if it is suspect."""
     surprise = np.nan_to_num(surprise)
-    spells = (surprise[start : start + SPELL] for start in range(len(surprise) - SPELL + 1))
-    lasting = [np.median(spell, axis=0) / PERSISTENT for spell in spells]
-    return np.max([surprise.max(axis=0) / STRIKING, *lasting], axis=0)
+    striking = surprise.max(axis=0) / STRIKING
+    if len(surprise) < SPELL:
+        return striking
+    spells = np.sort(sliding_window_view(surprise, SPELL, axis=0))
+    return np.maximum(striking, spells[..., SPELL // 2].max(axis=0) / PERSISTENT)
