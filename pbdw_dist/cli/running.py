@@ -16,6 +16,7 @@ from pbdw_dist.store.workspace import Workspace
 from pbdw_dist.study.bundled import bundled_studies
 
 if TYPE_CHECKING:
+    from pbdw_dist.runtime.queue.room import Room
     from pbdw_dist.study.load import LoadedStudy
 
 
@@ -66,19 +67,39 @@ def check(
 ) -> None:
     """Validate a study and say how large it is."""
     from pbdw_dist.runtime.queue.catalog import status
+    from pbdw_dist.runtime.queue.room import room_for
     from pbdw_dist.study.load import load_study
-    from pbdw_dist.study.variables import stored_bytes
 
     loaded, home = load_study(study, set_ or ()), Workspace.locate(workspace, store)
-    notes = loaded.check()
+    notes, room = loaded.check(), room_for(home, loaded.plan)
+    if not room.fits:
+        raise InputError(_too_large(home, room), "store.keep")
     for line in loaded.fields.report():
         print(printable(line))
     for note in dict.fromkeys([*loaded.fields.remarks, *notes]):
         say(note)
     print(f"{loaded.id} is valid: {loaded.plan.summary()}")
-    print(f"Its results will take about {size(stored_bytes(loaded.plan))}.")
+    print(f"Its results will take about {size(room.needed)}.")
+    if room.summaries_help:
+        print(_summaries_advice(room))
     if home.header(loaded.id):
         print(f"It is in the workspace already, and is {status(home, loaded.id).state}.")
+
+
+def _too_large(workspace: Workspace, room: "Room") -> str:
+    fix = "Use fewer seeds or grid points, or name a larger disk with --store."
+    return (
+        f"The results would take about {size(room.needed)}, and the disk of {workspace.files.url} "
+        f"has room for {size(int(room.free))}. "
+        + (_summaries_advice(room) if room.summaries_help else fix)
+    )
+
+
+def _summaries_advice(room: "Room") -> str:
+    return (
+        f'With keep = "summaries" under [store] they take about {size(room.with_summaries)}, '
+        "and give the same charts and advice."
+    )
 
 
 def run(
@@ -114,9 +135,12 @@ def run_in_foreground(
     from pbdw_dist.cli.advice import print_overview
     from pbdw_dist.runtime.display import display
     from pbdw_dist.runtime.queue.foreground import run_study
+    from pbdw_dist.runtime.queue.room import room_for
 
     for sentence in (*loaded.fields.remarks, f"{loaded.id}: {loaded.plan.summary()}"):
         say(sentence)
+    if not (room := room_for(workspace, loaded.plan)).fits:
+        say(_too_large(workspace, room))
     with display() as watcher:
         outcome = run_study(workspace, loaded, lambda: connect(cluster, workspace.logs), watcher)
     if as_json:

@@ -9,7 +9,7 @@ from pbdw_dist.compute.observed import BlockSettings, Values
 from pbdw_dist.method.rules import RULES, at_edge
 
 # What blocks sum over their seeds, for the summaries alone.
-SUMMED = ("inside", "flagged", "parameter_squares")
+SUMMED = ("inside", "flagged", "parameter_squares", "errors", "at_edge")
 
 
 @dataclass(frozen=True)
@@ -22,10 +22,15 @@ class Tally:
     lebesgue: np.ndarray
 
 
+def summed_estimates(settings: BlockSettings, values: Values) -> Values:
+    """All that the summaries need of a tile's or a block's arrays (…, seed, ξ, truth)."""
+    errors = [values[name].sum(axis=-3).mean(axis=-1) for name in ("error_l2", "error_h1")]
+    edges = [at_edge(values[RULES[r].score], settings.xi).mean(-1).sum(-1) for r in settings.rules]
+    return {"errors": np.stack(errors, -1), "at_edge": np.stack(edges, -1)}
+
+
 def tally(settings: BlockSettings, tile: Values) -> Tally:
-    errors = [tile[name].sum(axis=2).mean(axis=-1) for name in ("error_l2", "error_h1")]
-    edges = [at_edge(tile[RULES[r].score], settings.xi).mean(-1).sum(-1) for r in settings.rules]
-    sums = {"errors": np.stack(errors, -1), "at_edge": np.stack(edges, -1)}
+    sums = {} if "errors" in tile else summed_estimates(settings, tile)
     sums |= {name: tile[name] for name in SUMMED if name in tile}
     return Tally(tile["e_avg"], sums, tile["beta"], tile["lebesgue"])
 

@@ -1,9 +1,11 @@
 """Reading and writing results a whole chunk at a time, with one writer for each chunk.
 
-A chunk is raw little-endian doubles and their checksum. Handling those bytes directly spares zarr's
-fixed cost for each small chunk, and tells a missing or damaged chunk from one that is full of NaN.
+A chunk is little-endian doubles, raw or compressed, and a checksum. Handling those bytes directly
+spares zarr's fixed cost for each small chunk, and tells a missing or damaged chunk from one that is
+full of NaN.
 """
 
+import gzip
 import math
 from collections.abc import Iterable
 
@@ -12,13 +14,15 @@ import numpy as np
 from pbdw_dist.compute.observed import Values
 from pbdw_dist.errors import DamagedError
 from pbdw_dist.store.checksums import verified, with_checksum
-from pbdw_dist.store.layout import ArrayLayout
+from pbdw_dist.store.layout import GZIP_LEVEL, ArrayLayout
 from pbdw_dist.store.stored import StoredStudy
 from pbdw_dist.study.axes import SET
 from pbdw_dist.study.plan import SetIndex, Tile
 from pbdw_dist.study.variables import (
     BLOCK,
     block_variables,
+    is_compressed,
+    left_out,
     summary_variables,
     summed_shapes,
 )
@@ -30,15 +34,21 @@ RECEIPT = ("done", "beta", "lebesgue")
 
 def _read(study: StoredStudy, key: str, shape: tuple[int, ...]) -> np.ndarray | None:
     data = verified(study.files.read(f"{study.folder}/{key}"))
+    if data is not None and is_compressed(study.plan, key.partition("/")[0]):
+        try:
+            data = gzip.decompress(data)
+        except gzip.BadGzipFile:  # a sound file, but another variable's
+            return None
     if data is None or len(data) != 8 * np.prod(shape):
         return None
     return np.frombuffer(data, "<f8").reshape(shape).copy()
 
 
 def _write(study: StoredStudy, key: str, values: np.ndarray) -> None:
-    study.files.write(
-        f"{study.folder}/{key}", with_checksum(values.astype("<f8", copy=False).tobytes())
-    )
+    data = values.astype("<f8", copy=False).tobytes()
+    if is_compressed(study.plan, key.partition("/")[0]):
+        data = gzip.compress(data, GZIP_LEVEL, mtime=0)
+    study.files.write(f"{study.folder}/{key}", with_checksum(data))
 
 
 def _chunk_key(name: str, position: Iterable[int]) -> str:
@@ -46,7 +56,10 @@ def _chunk_key(name: str, position: Iterable[int]) -> str:
 
 
 class TileFiles:
-    """A tile's values are by variable, in the shape of a chunk, with M first."""
+    """A tile's values are by variable, in the shape of a chunk, with M first.
+
+    The variables that the study leaves out have their place among the values, but not in files.
+    """
 
     def __init__(self, study: StoredStudy) -> None:
         self.study = study
@@ -54,12 +67,13 @@ class TileFiles:
         self._shapes = {
             name: layout.chunk(name)[len(SET) :] for name in block_variables(study.plan)
         }
+        self._left_out = {name: layout.chunk(name)[len(SET) :] for name in left_out(study.plan)}
         summed = dict.fromkeys(RECEIPT, ()) | summed_shapes(study.plan)
         self._summed = {name: (study.plan.tiling.M, *shape) for name, shape in summed.items()}
 
     def blank(self, tile: Tile) -> Values:
         shapes = {name: self._shapes[name] for name in self._keys(tile)}
-        shapes |= self._summed
+        shapes |= self._left_out | self._summed
         return {name: np.full(shape, np.nan) for name, shape in shapes.items()}
 
     def receipt(self, tile: Tile) -> Values | None:
@@ -77,7 +91,7 @@ class TileFiles:
             if (chunk := _read(self.study, key, self._shapes[name])) is None:
                 return None
             values[name] = chunk
-        return values
+        return values | {name: np.full(shape, np.nan) for name, shape in self._left_out.items()}
 
     def write(self, tile: Tile, values: Values) -> None:
         for name, key in self._keys(tile).items():

@@ -21,9 +21,11 @@ from pbdw_dist.study.variables import (
     UNCERTAINTY,
     block_variables,
     coordinates,
+    is_compressed,
     summary_variables,
 )
 
+GZIP_LEVEL = 4
 Labelled = Mapping[str, tuple[tuple[str, ...], np.ndarray]]
 
 
@@ -65,7 +67,8 @@ class ArrayLayout:
         for name in empty:
             shape = tuple(len(self.coordinates[dim]) for dim in _dims(name))
             meaning = {"long_name": (BLOCK | SUMMARY | UNCERTAINTY)[name].meaning}
-            _copy_out(files, f"{folder}/{name}", _dims(name), self.chunk(name), shape, meaning)
+            place, compressed = f"{folder}/{name}", is_compressed(self.plan, name)
+            _copy_out(files, place, _dims(name), self.chunk(name), shape, meaning, compressed)
 
 
 def truth_labels(plan: Plan) -> dict[str, np.ndarray]:
@@ -87,10 +90,11 @@ def _copy_out(
     chunks: tuple[int, ...],
     content: np.ndarray | tuple[int, ...],
     attributes: dict[str, Any],
+    compressed: bool = False,
 ) -> None:
     """Write one array, given its values or just its shape. Its metadata goes last."""
     import zarr
-    from zarr.codecs import Crc32cCodec
+    from zarr.codecs import Crc32cCodec, GzipCodec
 
     values = content if isinstance(content, np.ndarray) else np.broadcast_to(np.nan, content)
     written: dict[str, Any] = {}
@@ -99,7 +103,7 @@ def _copy_out(
         shape=values.shape,
         dtype=str if values.dtype.kind == "U" else values.dtype,
         chunks=chunks,
-        compressors=Crc32cCodec(),
+        compressors=[GzipCodec(level=GZIP_LEVEL), Crc32cCodec()] if compressed else Crc32cCodec(),
         fill_value=np.nan if values.dtype.kind in "fc" else None,
         dimension_names=dims,
         attributes=attributes,

@@ -30,6 +30,7 @@ from pbdw_dist.study.schema import (
     BackgroundKeys,
     NoiseKeys,
     SensorKeys,
+    StoreKeys,
     StudyFile,
     SweepKeys,
     validate,
@@ -134,7 +135,7 @@ def _resolve(file: StudyFile, folder: InputFolder, stem: str) -> tuple[Plan, Fie
 
     with listening() as heard:
         sensors, lists = _sensors(validate(SensorKeys, table("sensors"), "sensors"), fields, folder)
-    fields = replace(fields, remarks=(*fields.remarks, *heard))
+    fields = replace(fields, remarks=(*fields.remarks, *map(folder.shortened, heard)))
     extended = {"file"} if sensors.layout == ["optimal"] else set()
     places = [len(each.points) for key, each in lists.items() if key not in extended]
     places += [len(fields.space().nodes)] if fields.supplied else []
@@ -154,6 +155,7 @@ def _resolve(file: StudyFile, folder: InputFolder, stem: str) -> tuple[Plan, Fie
         noise=validate(NoiseKeys, table("noise"), "noise"),
         sweep=sweep,
         kernels=_kernels(file.kernels, folder),
+        store=validate(StoreKeys, table("store"), "store"),
     )
     _check_listed(study, lists)
     return _planned(study), fields, study.sites(lists)

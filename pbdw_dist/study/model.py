@@ -10,7 +10,7 @@ from pydantic import ConfigDict, Field
 
 from pbdw_dist.compute.sites import SensorList, Sites
 from pbdw_dist.study.identity import Settings, digest
-from pbdw_dist.study.schema import BackgroundKeys, NoiseKeys, SensorKeys, SweepKeys
+from pbdw_dist.study.schema import BackgroundKeys, NoiseKeys, SensorKeys, StoreKeys, SweepKeys
 from pbdw_dist.usercode.shipping import UserCode
 
 Parameters = Mapping[str, float]
@@ -72,6 +72,7 @@ class Study(Settings):
     noise: NoiseKeys
     sweep: SweepKeys
     kernels: dict[str, UserCode]
+    store: StoreKeys = StoreKeys()
 
     @property
     def id(self) -> str:

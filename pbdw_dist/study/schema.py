@@ -91,11 +91,16 @@ class SweepKeys(Keys):
     bounds: bool = False
 
 
+class StoreKeys(Keys):
+    keep: Annotated[str, among(["all", "summaries"])] = "all"
+
+
 TABLES: dict[str, type[Keys]] = {
     "background": BackgroundKeys,
     "sensors": SensorKeys,
     "noise": NoiseKeys,
     "sweep": SweepKeys,
+    "store": StoreKeys,
 }
 
 
@@ -110,6 +115,7 @@ class StudyFile(Keys):
     sensors: dict[str, Any] = Field({})
     noise: dict[str, Any] = Field({})
     sweep: dict[str, Any] = Field({})
+    store: dict[str, Any] = Field({})
     kernels: dict[str, str] = Field({})
 
 

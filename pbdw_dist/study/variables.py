@@ -19,16 +19,16 @@ class Variable:
     meaning: str
 
 
-_ESTIMATE = ("M", "snr", "seed", "xi", "truth")
+ESTIMATE = ("M", "snr", "seed", "xi", "truth")
 
 # Written by workers, a tile at a time.
 BLOCK = {
-    "error_l2": Variable(_ESTIMATE, "relative L2 error"),
-    "error_h1": Variable(_ESTIMATE, "relative H1 error"),
-    "mse": Variable(_ESTIMATE, "mean squared misfit on the validation sensors"),
-    "loo_score": Variable(_ESTIMATE, "mean squared misfit of a sensor left out"),
-    "likelihood_score": Variable(_ESTIMATE, "falls as the restricted likelihood rises"),
-    "scale_chosen": Variable(_ESTIMATE, "kernel scale chosen by leave-one-out"),
+    "error_l2": Variable(ESTIMATE, "relative L2 error"),
+    "error_h1": Variable(ESTIMATE, "relative H1 error"),
+    "mse": Variable(ESTIMATE, "mean squared misfit on the validation sensors"),
+    "loo_score": Variable(ESTIMATE, "mean squared misfit of a sensor left out"),
+    "likelihood_score": Variable(ESTIMATE, "falls as the restricted likelihood rises"),
+    "scale_chosen": Variable(ESTIMATE, "kernel scale chosen by leave-one-out"),
     "e_avg": Variable(("M", "snr", "seed", "rule", "norm"), "mean error at the rule's xi"),
     "e_avg_field": Variable(("M", "snr", "seed", "rule", "field"), "each field's mean L2 error"),
     "xi_chosen": Variable(("M", "snr", "seed", "rule", "truth"), "the rule's xi"),
@@ -60,7 +60,23 @@ UNCERTAINTY = {
 
 
 def block_variables(plan: Plan) -> list[str]:
-    """Those that this study has."""
+    """Those that this study stores."""
+    return [name for name in _computed(plan) if name not in left_out(plan)]
+
+
+def left_out(plan: Plan) -> list[str]:
+    """The per-estimate variables, in a study that keeps only summaries."""
+    if plan.study.store.keep == "all":
+        return []
+    return [name for name in _computed(plan) if BLOCK[name].dims == ESTIMATE]
+
+
+def is_compressed(plan: Plan, name: str) -> bool:
+    """A rule's ξ takes few values. Beside the per-estimate variables it is too small to matter."""
+    return name == "xi_chosen" and plan.study.store.keep == "summaries"
+
+
+def _computed(plan: Plan) -> list[str]:
     sweep = plan.study.sweep
     wanted = {"error_l2", "error_h1", "mse", "e_avg", "xi_chosen", "noise_variance"}
     wanted |= {RULES[rule].score for rule in sweep.rules}
@@ -93,6 +109,8 @@ def summed_shapes(plan: Plan) -> dict[str, tuple[int, ...]]:
         shapes["truth_errors"] = (snr, rules, plan.truth_count)  # a mean over the seeds, in L²
     if estimates_parameters(plan):
         shapes["parameter_squares"] = (snr, rules, len(plan.study.parameter_names))
+    if left_out(plan):
+        shapes |= {"errors": (snr, len(plan.labels("xi")), 2), "at_edge": (snr, rules)}
     return shapes
 
 
@@ -113,5 +131,9 @@ def coordinates(plan: Plan) -> dict[str, np.ndarray]:
 def stored_bytes(plan: Plan) -> int:
     """The size of the blocks' results, which is nearly all of a large study."""
     sizes = {dim: len(labels) for dim, labels in coordinates(plan).items()}
-    each = sum(math.prod(sizes[dim] for dim in BLOCK[name].dims) for name in block_variables(plan))
-    return 8 * plan.set_count * each
+    each = sum(
+        (1 if is_compressed(plan, name) else 8) * math.prod(sizes[dim] for dim in BLOCK[name].dims)
+        for name in block_variables(plan)
+    )
+    receipt = 8 * sum(map(math.prod, summed_shapes(plan).values()))
+    return plan.set_count * each + plan.blocks * receipt

@@ -8,6 +8,7 @@ from pbdw_dist.method.updates import has_intervals
 from pbdw_dist.runtime.protocol import ReusableSet
 from pbdw_dist.store.stored import StoredStudy
 from pbdw_dist.store.workspace import study_folder
+from pbdw_dist.study.variables import left_out
 
 
 def lenders_to(stored: StoredStudy) -> dict[str, list[ReusableSet]]:
@@ -18,6 +19,8 @@ def lenders_to(stored: StoredStudy) -> dict[str, list[ReusableSet]]:
             other = StoredStudy(stored.files, study_folder(other_id))
             if other.id != stored.id and other.attrs["family"] == stored.attrs["family"]:
                 other.check_settings()
+                if left_out(other.plan) and not left_out(stored.plan):
+                    continue  # it lacks the estimates that this study keeps
                 for index in other.plan.sets():
                     update = other.plan.updates[other.plan.choice(index).update]
                     if other.plan.format_1 and has_intervals(update):

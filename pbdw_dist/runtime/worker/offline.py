@@ -1,25 +1,22 @@
 """The offline stage on a worker: each piece comes from the cache, or is computed into it."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
-from pbdw_dist.compute.layouts import LayoutRequest, place
-from pbdw_dist.compute.sensor_set import SensorSet, build_sensor_set
+from pbdw_dist.compute.layouts import place
+from pbdw_dist.compute.sensor_set import SensorSet
 from pbdw_dist.compute.sites import SensorList, Sites
 from pbdw_dist.errors import DamagedError, InputError, PbdwError
 from pbdw_dist.method.background import AffineFamily, Background, orthonormalised, pod, weak_greedy
 from pbdw_dist.method.priors.statistics import SnapshotStatistics, snapshot_statistics
-from pbdw_dist.method.update_labels import parse_update
 from pbdw_dist.modelling.protocol import STEP, Problem
 from pbdw_dist.space.space import Space
-from pbdw_dist.store import learnt
 from pbdw_dist.store.cache import SPACE, Cache, sites_entry, snapshot_entry
 from pbdw_dist.store.checksums import pack
-from pbdw_dist.store.header import FORMAT_VERSION
+from pbdw_dist.store.sensor_sets import SetInputs, sensor_set, set_entry
 from pbdw_dist.store.stored import SITES_FILE, StoredStudy
 from pbdw_dist.study.identity import digest
 from pbdw_dist.study.model import Parameters, describe
@@ -129,32 +126,11 @@ class OfflineStage:
         return self._cache.ensure(f"statistics/{entry}", SnapshotStatistics, compute)
 
     def _sensor_set(self, index: SetIndex) -> SensorSet:
-        choice, count, plan = self.plan.choice(index), self.study.sweep.M[-1], self.plan
-        layout, _, trial = choice.layout.partition("-")
-
         def compute() -> SensorSet:
-            (modes, fields), noise = self.fields, plan.settings.noise
-            request = LayoutRequest(
-                layout=layout,
-                space=self.space,
-                background=np.ascontiguousarray(modes[:, : choice.N]),
-                update=parse_update(choice.update, kernels_of(self.study)),
-                width=choice.width,
-                count=count,
-                tol=self.study.sensors.tol,
-                trial=int(trial or 0),
-                sites=self.sites,
-                statistics=learnt.statistics(self.stored) if layout == "optimal" else None,
-                noise=replace(noise, sigma=tuple(plan.middle_snr * each for each in noise.sigma)),
-                spacing=self.study.sensors.spacing,
-            )
-            if (prior := request.update.prior).history > 1:
-                fields = np.hstack([fields, learnt.earlier_fields(self.stored, prior.history)])
-            knowledge = learnt.knowledge(self.stored, prior, request.background)
-            return build_sensor_set(request, place(request), knowledge, fields, plan.truth_count)
+            inputs = SetInputs(self.space, self.sites, kernels_of(self.study), *self.fields)
+            return sensor_set(self.stored, index, inputs, place)
 
-        entry = f"sets/{plan.set_key(index)}-{count}-format{FORMAT_VERSION}"
-        return self._cache.ensure(entry, SensorSet, compute)
+        return self._cache.ensure(set_entry(self.plan, index), SensorSet, compute)
 
     def _solve(self, parameters: Parameters, start: np.ndarray | None) -> np.ndarray:
         problem: Any = self.problem

@@ -12,7 +12,7 @@ from distributed import get_worker
 
 from pbdw_dist.compute.block import compute_block
 from pbdw_dist.compute.observed import Observed, Values
-from pbdw_dist.compute.summary import tally
+from pbdw_dist.compute.summary import summed_estimates, tally
 from pbdw_dist.compute.synthetic import Truths
 from pbdw_dist.errors import InputError, PbdwError
 from pbdw_dist.runtime.protocol import Failure, Job, ReusableSet, SpaceSummary, TileResult
@@ -158,7 +158,7 @@ def _sweep_tile(run: _Run, tile: Tile, lenders: list[ReusableSet]) -> TileResult
             prior = plan.updates[plan.choice(tile.set).update].prior
             truths = run.truths(prior.history)
             observed = Observed(plan.settings, prior, sensor_set, counts[row], seeds, truths)
-            _fill(view, row, compute_block(observed, with_constants=tile.part == 0))
+            _fill(run, view, row, compute_block(observed, with_constants=tile.part == 0))
         except Exception as error:
             failure = _failure(error, f"The block {plan.choice(tile.set)}, M={counts[row]}")
     if (done := int(np.nansum(view["done"]))) > kept:
@@ -179,7 +179,7 @@ def _borrow(run: _Run, tile: Tile, view: Values, lender: ReusableSet) -> None:
         values = tiles.trimmed(theirs, values)
         for row, M in enumerate(offered):
             if M in missing and values["done"][row] == 1:
-                _fill(view, missing[M], {name: array[row] for name, array in values.items()})
+                _fill(run, view, missing[M], {name: array[row] for name, array in values.items()})
 
 
 @lru_cache(16)
@@ -190,9 +190,13 @@ def _tiles_of(job: Job, folder: str) -> TileFiles | None:
         return None
 
 
-def _fill(view: Values, row: int, block: Values) -> None:
+def _fill(run: _Run, view: Values, row: int, block: Values) -> None:
     for name in view.keys() & block.keys():
         view[name][row] = block[name]
+    if "errors" in view and "errors" not in block:  # the estimates themselves will not be kept
+        own = {name: array[row] for name, array in view.items()}
+        for name, sums in summed_estimates(run.offline.plan.settings, own).items():
+            view[name][row] = sums
     view["done"][row] = 1
 
 
