@@ -191,7 +191,7 @@ def _sensors(
                 lists[key], changes[key] = read_listed(
                     folder.file(text), fields.space(), given.reads or [], key
                 )
-    listed = [each.reads.any(axis=0) for each in lists.values() if each.reads.size]
+    listed: list[Any] = [each.reads.any(axis=0) for each in lists.values() if each.reads.size]
     if listed and not given.reads and len(listed[0]) > 1:  # further sensors read what these do
         named = zip(labels(fields.space().quantities), zip(*listed, strict=True), strict=True)
         changes["reads"] = [name for name, reads in named if any(reads)]
