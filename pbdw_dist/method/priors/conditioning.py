@@ -10,13 +10,13 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from pbdw_dist.method.priors.mixture import Gaussians, Spread
+from pbdw_dist.method.priors.mixture import Gaussians, Spread, weights_of
 from pbdw_dist.method.solver import Probe, adjoint, by_sensor, squares, triangle
 
 # An update must raise the log-likelihood by this much before a rule turns it on.
 RELUCTANCE = 2.0
 FREEDOM = 1.0  # the weight of the expected noise level in the likelihood, in pairs of readings
-_VALUES = 2_000_000  # in one array, for a batch of cases
+_VALUES = 250_000  # in one array, for a batch of cases
 
 
 class Conditioned:
@@ -80,7 +80,7 @@ class Conditioned:
         for cases, d in self._innovations(y):
             sizes = squares(d)
             for at, value in zip(x[..., cases], xi, strict=True):
-                w = special.softmax(self._log_likelihoods(sizes, value), axis=0)
+                w = weights_of(self._log_likelihoods(sizes, value))
                 weighted = w[:, None] * d
                 at[self._rank :] = self._centres.T @ w + gain @ weighted.reshape(-1, d.shape[2])
                 if n:
@@ -138,18 +138,13 @@ class Conditioned:
         maps[..., :n] += self._response[..., :n] * self._filter(xi, n).swapaxes(1, 2)
         centres = np.pad(self._centres, ((0, 0), (self._rank, 0)))
         for cases, d in self._innovations(y):
-            weights = special.softmax(self._log_likelihoods(squares(d), xi), axis=0).T
-            for case, w, innovation in zip(
-                variance[cases], weights, d.transpose(2, 0, 1), strict=True
-            ):
-                heavy = np.flatnonzero(w > 1e-12)
-                live = heavy if 2 * len(heavy) < K else slice(None)
-                x = centres[live] + (maps[live] @ innovation[live, :, None])[..., 0]
+            weights = weights_of(self._log_likelihoods(squares(d), xi)).T
+            for case, w, own in zip(variance[cases], weights, d.transpose(2, 0, 1), strict=True):
+                live = np.flatnonzero(w > 1e-10)  # few components matter to one case
+                x = centres[live] + np.matvec(maps[live], own[live])
                 x -= w[live] @ x
-                covariance = (w[live] @ within[live]).reshape(size, size) + (
-                    x.T * w[live]
-                ) @ x.conj()
-                case[:] = np.vecdot(probe.basis, probe.basis @ covariance).real
+                C = (w[live] @ within[live]).reshape(size, size) + (x.T * w[live]) @ x.conj()
+                case[:] = np.vecdot(probe.basis, probe.basis @ C).real
         return np.maximum(variance, 0).T + rest[:, None]
 
     def distances(self, y: np.ndarray) -> np.ndarray:
@@ -174,7 +169,7 @@ class Conditioned:
     def _innovations(self, y: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
         """Batches of (component, direction, case): the readings less each mean, made white."""
         K, m, _ = self._whitening.shape
-        step = max(1, _VALUES // (8 * K * m))
+        step = max(1, _VALUES // (K * m))
         for start in range(0, y.shape[1], step):
             cases = slice(start, start + step)
             product = self._whitening.reshape(K * m, m) @ y[:, cases]
@@ -201,7 +196,8 @@ class Conditioned:
         """Each component's misfit of a reading left out, weighted by how it fits the others."""
         kept = self._kept(xi)[..., None]
         diagonal = (squares(self._whitening) * kept).sum(axis=1)[..., None]
-        misfits = adjoint(self._whitening * kept) @ d / diagonal
-        own = self._half * (squares(misfits) * diagonal - np.log(diagonal))
-        weights = special.softmax(self._log_likelihoods(sizes, xi)[:, None] + own, axis=0)
-        return (weights * misfits).sum(axis=0)
+        misfits = adjoint(self._whitening * kept) / diagonal @ d
+        logs = squares(misfits) * (self._half * diagonal)
+        logs += self._log_likelihoods(sizes, xi)[:, None]
+        logs -= self._half * np.log(diagonal)
+        return np.einsum("kic,kic->ic", weights_of(logs), misfits)

@@ -77,7 +77,11 @@ class GuardedSolver:
 
     def variance(self, y: np.ndarray, xi: float, probe: Probe) -> np.ndarray:
         y, verdicts = self._centred(y), self.verdicts(y)
-        own = Probe(np.delete(probe.basis, self._rank, axis=1), probe.unspanned, probe.outside)
+        own = Probe(
+            np.ascontiguousarray(np.delete(probe.basis, self._rank, axis=1)),
+            probe.unspanned,
+            probe.outside,
+        )
         variance = self._by_verdict(
             y, verdicts, lambda solver, some: solver.variance(some, xi, own)
         )

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from pbdw_dist.method.priors.conditioning import Conditioned
-from pbdw_dist.method.priors.mixture import Gaussians, Spread, gaussians
+from pbdw_dist.method.priors.mixture import Gaussians, Spread, gaussians, weights_of
 from pbdw_dist.method.priors.statistics import LEAST_SNAPSHOTS, TrainingSet, check_history
 from pbdw_dist.method.solver import Probe, adjoint, interval, squares
 from pbdw_dist.method.streams import Stream, shuffled, uniform
@@ -207,9 +207,7 @@ def _estimates(mixture: Gaussians, spreads: list[Spread], y: np.ndarray) -> Iter
         d = (whitening.reshape(-1, m) @ y).reshape(len(lower), m, -1)
         d -= whitening @ centres[:, :m, None]
         log_det = 2 * np.log(np.diagonal(lower, axis1=1, axis2=2).real).sum(axis=1)
-        w = special.softmax(
-            -half * (np.einsum("kic,kic->kc", d.conj(), d).real + log_det[:, None]), axis=0
-        )
+        w = weights_of(-half * (np.einsum("kic,kic->kc", d.conj(), d).real + log_det[:, None]))
         gain = (covariance[:, m:] @ adjoint(whitening)).swapaxes(0, 1).reshape(-1, len(lower) * m)
         d *= w[:, None]
         yield centres[:, m:].T @ w + gain @ d.reshape(-1, y.shape[1])

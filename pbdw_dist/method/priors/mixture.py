@@ -73,3 +73,11 @@ def _beyond_neighbours(states: np.ndarray, places: np.ndarray, members: np.ndarr
     weights = offset @ adjoint(cloud) @ inverse if wide else offset @ inverse @ adjoint(cloud)
     middle = states[others].mean(axis=1, keepdims=True)
     return states[own] - (middle + weights @ (states[others] - middle))[:, 0]
+
+
+def weights_of(logs: np.ndarray) -> np.ndarray:
+    """The components' weights, along the first axis, from log-likelihoods that it overwrites."""
+    logs -= logs.max(axis=0)
+    np.exp(np.maximum(logs, -50, out=logs), out=logs)  # underflow is many times slower
+    logs /= logs.sum(axis=0)
+    return logs
