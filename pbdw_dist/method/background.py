@@ -6,12 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, sparse
 
+from pbdw_dist.method.deflation import Deflated, deflate, singular_values
+from pbdw_dist.method.factors import Factors
 from pbdw_dist.method.geometry import Geometry
-from pbdw_dist.method.orthonormal import GrowingBasis, factor
+from pbdw_dist.method.orthonormal import GrowingBasis
 from pbdw_dist.method.ties import first_largest
 
 # What a direct solve leaves of a snapshot's last digits.
 SOLVE_PRECISION = 1e-13
+MANY = 128  # snapshots. Up to here a QR costs little more than reading them.
 
 
 @dataclass(frozen=True)
@@ -35,14 +38,51 @@ def pod(
 
     The spectrum holds the eigenvalues of the snapshots' Gram matrix.
     """
-    Q, C, R = factor(snapshots, product)
-    U, values, _ = linalg.svd(C @ R, full_matrices=False)
-    kept = min(count, numerical_rank(R, precision))
-    return Background(Q @ linalg.solve_triangular(C, U[:, :kept]), values**2)
+    size, total = snapshots.shape
+    if MANY < total < size / 2 and count < total / 4:
+        deflated = deflate(snapshots, count)
+        if found := _of_deflated(deflated, product, count, precision):
+            return found
+        snapshots = deflated.restored()
+    return pod_of(Factors.of(snapshots, product), count, precision)
+
+
+def pod_of(factors: Factors, count: int, precision: float) -> Background:
+    """The same, of snapshots that are factorised already."""
+    U, values, _ = linalg.svd(factors.C @ factors.R, full_matrices=False)
+    kept = min(count, numerical_rank(factors.R, precision))
+    return Background(factors.fields(U[:, :kept]), values**2)
+
+
+def _of_deflated(
+    snapshots: Deflated, product: sparse.sparray, count: int, precision: float
+) -> Background | None:
+    """None where only a QR can tell the rank, or the small singular values."""
+    # B's singular values are at most the snapshots', and its norm is theirs but for the rest.
+    share = max(precision, SOLVE_PRECISION) / np.sqrt(max(1 - snapshots.left**2, 1e-6))
+    kept = min(count, numerical_rank(snapshots.B, share))
+    if not kept or (kept < count and not snapshots.is_whole):
+        return None
+    if (found := singular_values(snapshots, product)) is None:
+        return None
+    values, V = found[0], found[1][:, :kept]
+    V = V / np.sign([each[first_largest(abs(each))] for each in V.T])
+    return orthonormalised(Background(snapshots.times(V / values[:kept]), values**2), product)
+
+
+def pod_product(space: Geometry) -> sparse.sparray:
+    """That of X, but on the globe the area-weighted one, whose modes are the usual EOFs."""
+    return space.mass if getattr(space, "geographic", False) else space.gram
+
+
+def in_x(background: Background, space: Geometry) -> Background:
+    """Modes of the `pod_product`, orthonormal in X."""
+    is_already = pod_product(space) is space.gram
+    return background if is_already else orthonormalised(background, space.gram)
 
 
 def orthonormalised(background: Background, product: sparse.sparray) -> Background:
-    """Modes that are orthonormal in another product. The first N of them span what they did."""
+    """The modes made orthonormal in the product. The first N of them span what they did."""
     Z = background.modes
     C = linalg.cholesky(Z.conj().T @ (product @ Z))
     return Background(linalg.solve_triangular(C, Z.T, trans="T").T, background.spectrum)

@@ -67,6 +67,10 @@ def factor(
     the product. C R holds the vectors' coordinates in the orthonormal basis.
     """
     Q, R = linalg.qr(vectors, mode="economic", overwrite_a=True, check_finite=False)
-    slabs = [Q[:, start : start + 64] for start in range(0, Q.shape[1], 64)]
-    gram = np.vstack([(product @ slab).conj().T @ Q for slab in slabs])
-    return Q, linalg.cholesky(gram), R
+    return Q, linalg.cholesky(gram_matrix(Q, product)), R
+
+
+def gram_matrix(vectors: np.ndarray, product: sparse.sparray) -> np.ndarray:
+    """vectorsᴴ·product·vectors, without a second array of their size."""
+    slabs = [vectors[:, start : start + 64] for start in range(0, vectors.shape[1], 64)]
+    return np.vstack([(product @ slab).conj().T @ vectors for slab in slabs])

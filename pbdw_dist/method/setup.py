@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from pbdw_dist.errors import InputError
 from pbdw_dist.method import arguments, placement
-from pbdw_dist.method.background import pod
+from pbdw_dist.method.background import in_x, pod, pod_product
 from pbdw_dist.method.fitting import XI_GRID
 from pbdw_dist.method.geometry import Geometry
 from pbdw_dist.method.knowledge import Knowledge
@@ -129,7 +129,8 @@ def _placed(
 def _flat(
     fields: np.ndarray, space: Geometry, N: int, exactly: bool, precision: float, boxed: bool
 ) -> Knowledge:
-    modes = pod(arguments.columns(fields, space), space.gram, N, precision).modes
+    found = pod(arguments.columns(fields, space), pod_product(space), N, precision)
+    modes = in_x(found, space).modes
     if modes.shape[1] < (N if exactly else 1):
         raise InputError(
             f"N = {N} is above the rank of the snapshots, which is {modes.shape[1]}. Further modes "

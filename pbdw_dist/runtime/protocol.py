@@ -6,6 +6,7 @@ from pbdw_dist.compute.summary import Tally
 from pbdw_dist.study.plan import SetIndex, Tile
 
 TROUBLE_KEY = "pbdw-trouble"  # in the scheduler's metadata: why a cluster's jobs give no workers
+Step = tuple[str, int]  # of a spread factorisation: a method's name, and which piece it makes
 
 
 @dataclass(frozen=True)
@@ -37,9 +38,12 @@ class Failure:
 
 @dataclass(frozen=True)
 class SpaceSummary:
+    """`spread` has the stages that factorise the snapshots, if they are too many for one task."""
+
     axes: tuple[str, ...]
     volume: float
     notes: list[str]
+    spread: dict[str, list[Step]]
 
 
 @dataclass(frozen=True)

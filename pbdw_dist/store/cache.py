@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar, cast
 
-from pbdw_dist.store.checksums import pack, unpack
+from pbdw_dist.store.checksums import pack, unpack, verified
 from pbdw_dist.store.files import Files
 from pbdw_dist.study.identity import digest
 from pbdw_dist.study.model import Parameters
@@ -32,6 +32,9 @@ class Cache:
     def get(self, entry: str, kind: type[T]) -> T | None:
         return unpack(kind, self.files.read(self._key(entry)))
 
+    def has(self, entry: str) -> bool:
+        return verified(self.files.read(self._key(entry))) is not None
+
     def put(self, entry: str, record: Any) -> None:
         self.files.write(self._key(entry), pack(record))
 
@@ -45,6 +48,9 @@ class Cache:
             return record
         self.files.write(self._key(entry), packed := pack(compute()))
         return cast(T, unpack(kind, packed))
+
+    def discard(self, folder: str) -> None:
+        self.files.delete(f"cache/{self.problem_key}/{folder}")
 
     def _key(self, entry: str) -> str:
         return f"cache/{self.problem_key}/{entry}.npz"

@@ -4,8 +4,9 @@ from direct import cases, make_case, norm, random
 from hypothesis import given
 from scipy import linalg, sparse
 
+from pbdw_dist.method import factors
 from pbdw_dist.method.background import AffineFamily, orthonormalised, pod, weak_greedy
-from pbdw_dist.method.orthonormal import GrowingBasis
+from pbdw_dist.method.orthonormal import GrowingBasis, factor
 from pbdw_dist.problems.helmholtz2d import Helmholtz2d
 
 
@@ -68,3 +69,47 @@ def test_gram_schmidt_stays_orthonormal_on_nearly_dependent_vectors(unit):
     assert basis.rank == 16
     np.testing.assert_allclose(basis.vectors.T @ product @ basis.vectors, np.eye(16), atol=1e-14)
     np.testing.assert_allclose(basis.vectors @ coordinates[:16, :16], powers, atol=1e-14 * unit)
+
+
+def planted(values, size, is_complex, weighted):
+    """Snapshots with these singular values in a product, the product, and their modes."""
+    rng, count = np.random.default_rng(0), len(values)
+    root = sparse.diags_array(np.linspace(1, 3, size), format="csr")
+    if not weighted:
+        root += sparse.eye_array(size, k=1) * 0.9
+    U, V = (np.linalg.qr(random(rng, (rows, count), is_complex))[0] for rows in (size, count))
+    modes = linalg.solve_triangular(root.toarray(), U)
+    return modes * values @ V.conj().T, sparse.csr_array(root.T @ root), modes
+
+
+STEPS = np.arange(160.0)
+SPECTRA = {  # and whether it takes a QR
+    "of low rank": (10**-STEPS, False),
+    "of a rank that takes several steps": (10 ** (-STEPS / 3), False),
+    "with a floor of noise": (10**-STEPS + 1e-11 * 0.99**STEPS, False),
+    "flat": (1 / (1 + STEPS), False),
+    "falling steadily to round-off": (10 ** (-STEPS / 10), True),
+    "flat, and then nothing": (0.98**STEPS * (STEPS < 150), True),
+}
+
+
+@pytest.mark.parametrize("kind", SPECTRA)
+@pytest.mark.parametrize(("is_complex", "weighted"), [(False, True), (True, False)])
+def test_many_snapshots_keep_their_small_singular_values(kind, is_complex, weighted, monkeypatch):
+    (values, takes_qr), calls = SPECTRA[kind], []
+    monkeypatch.setattr(factors, "factor", lambda *given: calls.append(1) or factor(*given))
+    snapshots, product, modes = planted(values, 400, is_complex, weighted)
+    found = pod(1e-20 * snapshots, product, 10)
+    np.testing.assert_allclose(np.sqrt(found.spectrum) * 1e20, values, rtol=0, atol=1e-14)
+    weighted = (product @ found.modes).conj().T
+    np.testing.assert_allclose(weighted @ found.modes, np.eye(10), atol=1e-13)
+    assert (abs(abs(weighted @ modes[:, :10]) - np.eye(10)) < 1e-12 / values[:10, None]).all()
+    assert bool(calls) == takes_qr
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@pytest.mark.parametrize("rank", [0, 3, 30])
+def test_many_snapshots_give_no_mode_beyond_their_rank(rank, dtype):
+    snapshots, product, _ = planted(0.9**STEPS * (rank > STEPS), 400, False, False)
+    found = pod(snapshots.astype(dtype).astype(float), product, 35, np.finfo(dtype).eps / 2)
+    assert found.modes.shape[1] == rank

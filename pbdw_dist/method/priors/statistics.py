@@ -1,15 +1,15 @@
 """The training snapshots, reduced to what priors and optimal placement learn from."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg
 
 from pbdw_dist.errors import InputError
 from pbdw_dist.method.background import SOLVE_PRECISION
+from pbdw_dist.method.factors import Factors
 from pbdw_dist.method.geometry import Geometry
-from pbdw_dist.method.orthonormal import factor
 from pbdw_dist.method.solver import squares
 from pbdw_dist.method.streams import Stream, shuffled
 
@@ -122,24 +122,54 @@ def snapshot_statistics(
     precision: float = 0.0,
 ) -> SnapshotStatistics:
     """From columns, which it overwrites. `age` is None unless they are ordered in time."""
-    count = snapshots.shape[1]
-    if count < LEAST_SNAPSHOTS:
+    rounding = _rounding(snapshots, precision)
+    mean = snapshots.mean(axis=1)
+    snapshots -= mean[:, None]
+    return _of_centred(
+        Factors.of(snapshots, space.gram), mean, rounding, space, sizes, parameters, age
+    )
+
+
+def factored_statistics(
+    factors: Factors,
+    space: Geometry,
+    sizes: Sequence[int],
+    parameters: np.ndarray,
+    age: np.ndarray | None = None,
+    precision: float = 0.0,
+) -> SnapshotStatistics:
+    """The same from the snapshots' factors in X, which also span their mean."""
+    rounding, centre = _rounding(factors.R, precision), factors.R.mean(axis=1, keepdims=True)
+    mean, centred = factors.fields(factors.C @ centre)[:, 0], replace(factors, R=factors.R - centre)
+    return _of_centred(centred, mean, rounding, space, sizes, parameters, age)
+
+
+def _rounding(snapshots: np.ndarray, precision: float) -> float:
+    if (count := snapshots.shape[1]) < LEAST_SNAPSHOTS:
         raise InputError(
             f"A prior is learnt from {LEAST_SNAPSHOTS} snapshots or more, not {count}."
         )
-    rounding = max(precision, SOLVE_PRECISION) * np.linalg.norm(snapshots)
-    mean = snapshots.mean(axis=1)
-    snapshots -= mean[:, None]
+    return max(precision, SOLVE_PRECISION) * float(np.linalg.norm(snapshots))
+
+
+def _of_centred(
+    factors: Factors,
+    mean: np.ndarray,
+    rounding: float,
+    space: Geometry,
+    sizes: Sequence[int],
+    parameters: np.ndarray,
+    age: np.ndarray | None,
+) -> SnapshotStatistics:
+    C, R, count = factors.C, factors.R, factors.R.shape[1]
     sample = shuffled(len(mean), Stream.PROBE)[:SAMPLES]
-    sampled = snapshots[sample].T
-    Q, C, R = factor(snapshots, space.gram)
     if not (rank := int(np.sum(linalg.svdvals(R) > rounding))):
         raise InputError("The training snapshots are all the same, so there is no prior to learn.")
     X = C @ R  # the snapshots' coordinates in the orthonormal basis Q C⁻¹
     U = linalg.svd(X, full_matrices=False)[0]
     coefficients, kept = X.T @ U.conj(), min(reach(max(sizes)), rank)
-    modes, fold = Q @ linalg.solve_triangular(C, U[:, :kept]), folds(count, age)
-    outside, typical = _held_out(X, fold, sizes, rank, lambda x: Q @ linalg.solve_triangular(C, x))
+    modes, fold = factors.fields(U[:, :kept]), folds(count, age)
+    outside, typical = _held_out(X, fold, sizes, rank, factors)
     beyond = np.array(
         [np.linalg.norm(coefficients[:, min(reach(N), rank) :], axis=1) for N in sizes]
     )
@@ -155,7 +185,7 @@ def snapshot_statistics(
         fold=fold,
         age=np.zeros(count, int) if age is None else age,
         sample=sample,
-        sampled=sampled,
+        sampled=factors.sampled(sample).T,
     )
 
 
@@ -164,13 +194,14 @@ def _held_out(
     fold: np.ndarray,
     sizes: Sequence[int],
     rank: int,
-    as_fields: Callable[[np.ndarray], np.ndarray],
+    factors: Factors,
 ) -> tuple[np.ndarray, np.ndarray]:
     """What each fold has outside the others' modes: its mean square by unknown, and its usual norm.
 
     A stretch of time is measured against the modes of those before it.
     """
-    outside, norms = [np.zeros(1)] * len(sizes), np.zeros(len(sizes))
+    rests: list[list[np.ndarray]] = [[] for _ in sizes]
+    norms = np.zeros(len(sizes))
     for each in np.unique(fold[fold >= 0]):
         known = X[:, fold < each if fold[0] < 0 else fold != each]
         centre = known.mean(axis=1, keepdims=True)
@@ -179,5 +210,5 @@ def _held_out(
             rest = X[:, fold == each] - centre
             rest -= V[:, :N] @ (V[:, :N].conj().T @ rest)
             norms[row] += squares(rest).sum()
-            outside[row] = outside[row] + squares(as_fields(rest)).sum(axis=1)
-    return np.array(outside) / np.sum(fold >= 0), np.sqrt(norms / np.sum(fold >= 0))
+            rests[row].append(rest)
+    return factors.squares(rests) / np.sum(fold >= 0), np.sqrt(norms / np.sum(fold >= 0))

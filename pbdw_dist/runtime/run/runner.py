@@ -90,9 +90,10 @@ class Runner:
         ArrayLayout(plan).write_grid(stored.files, stored.folder)
         calls: list[Call] = [("prepare",), *(("solve", chain) for chain in plan.chains())]
         name = "solves" if plan.steps else "snapshots"  # in time, a solve gives many snapshots
+        spread = {}
         for call, result in self._results(name, len(plan.snapshots), calls):
             if isinstance(result, SpaceSummary):
-                self._pages = SummaryWriter(stored, result.axes)
+                self._pages, spread = SummaryWriter(stored, result.axes), result.spread
                 update_header(stored.files, stored.folder, notes=result.notes, volume=result.volume)
                 for note in result.notes:
                     self._watcher.say(note)
@@ -100,6 +101,10 @@ class Runner:
                 found = max(len(call[1]) - result, 0)
                 self.computed.solves += len(call[1]) - found
                 self._stage.advance(found, found, computed=False)
+        for name, steps in spread.items():
+            if not self.failures:
+                for _ in self._results(name, len(steps), (("spread", step) for step in steps)):
+                    self._stage.advance()
         if not self.failures:
             for _, solves in self._results("background", plan.greedy_steps or 1, [("background",)]):
                 self.computed.solves += solves

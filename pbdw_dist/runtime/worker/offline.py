@@ -1,6 +1,7 @@
 """The offline stage on a worker: each piece comes from the cache, or is computed into it."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -10,9 +11,23 @@ from pbdw_dist.compute.layouts import place
 from pbdw_dist.compute.sensor_set import SensorSet
 from pbdw_dist.compute.sites import SensorList, Sites
 from pbdw_dist.errors import DamagedError, InputError, PbdwError
-from pbdw_dist.method.background import AffineFamily, Background, orthonormalised, pod, weak_greedy
-from pbdw_dist.method.priors.statistics import SnapshotStatistics, snapshot_statistics
+from pbdw_dist.method.background import (
+    AffineFamily,
+    Background,
+    in_x,
+    pod,
+    pod_of,
+    pod_product,
+    weak_greedy,
+)
+from pbdw_dist.method.priors.statistics import (
+    SnapshotStatistics,
+    factored_statistics,
+    snapshot_statistics,
+)
 from pbdw_dist.modelling.protocol import STEP, Problem
+from pbdw_dist.runtime.protocol import Step
+from pbdw_dist.runtime.worker.spreading import SpreadFactors
 from pbdw_dist.space.space import Space
 from pbdw_dist.store.cache import SPACE, Cache, sites_entry, snapshot_entry
 from pbdw_dist.store.checksums import pack
@@ -78,6 +93,38 @@ class OfflineStage:
         self._cache.put(snapshot_entry(parameters), field := self._solve(parameters, start))
         return field, True
 
+    @cached_property
+    def spread(self) -> SpreadFactors | None:
+        """For training snapshots that are too many to factorise at once."""
+        training, folder = self.study.training_parameters, f"factors/{self.stored.id}"
+        spread = SpreadFactors(
+            self._cache,
+            folder,
+            self.space,
+            len(training),
+            lambda some: self.columns(training[some]),
+        )
+        return spread if spread.blocks > 2 else None
+
+    def spread_stages(self) -> dict[str, list[Step]]:
+        """What all workers can do towards the background and the statistics, if those are due."""
+        if not self.spread:
+            return {}
+        due = [self._background_entry] * (self.study.background.method == "pod")
+        due += [self._statistics_entry] * self.plan.needs_statistics
+        return {} if all(map(self._cache.has, due)) else self.spread.stages()
+
+    @property
+    def _background_entry(self) -> str:
+        study = self.study
+        return f"backgrounds/{digest(study.background.method, study.training, study.sweep.N[-1])}"
+
+    @property
+    def _statistics_entry(self) -> str:
+        """The truths count, since complex ones make the statistics complex."""
+        study = self.study
+        return f"statistics/{digest(study.training, study.sweep.N, study.truth)}"
+
     def background(self, stepped: Callable[[bool], None] = lambda solved: None) -> Background:
         """At the largest N. `stepped` is told of each snapshot that the weak greedy takes."""
         study, N = self.study, self.study.sweep.N[-1]
@@ -92,13 +139,13 @@ class OfflineStage:
             space, precision = self.space, study.problem.precision
             if study.background.method != "pod":
                 return weak_greedy(self._affine(training), picked, space, N)
-            if not space.geographic:
-                return pod(self.columns(training), space.gram, N, precision)
-            eofs = pod(self.columns(training), space.mass, N, precision)  # weighted by area
-            return orthonormalised(eofs, space.gram)
+            if self.spread:
+                found = pod_of(self.spread.factors(pod_product(space)), N, precision)
+            else:
+                found = pod(self.columns(training), pod_product(space), N, precision)
+            return in_x(found, space)
 
-        entry = f"backgrounds/{digest(study.background.method, study.training, N)}"
-        background = self._cache.ensure(entry, Background, compute)
+        background = self._cache.ensure(self._background_entry, Background, compute)
         if (rank := background.modes.shape[1]) < N:
             raise InputError(
                 f"N = {N} is above the rank of the snapshots, which is {rank}. Further modes would "
@@ -118,12 +165,17 @@ class OfflineStage:
         study, training = self.study, self.study.training_parameters
 
         def compute() -> SnapshotStatistics:
-            snapshots = self.columns(training).astype(self.fields[0].dtype, copy=False)
+            space, N, dtype = self.space, study.sweep.N, self.fields[0].dtype
             known = study.parameter_values(training), study.ages(), study.problem.precision
-            return snapshot_statistics(snapshots, self.space, study.sweep.N, *known)
+            if not self.spread:
+                snapshots = self.columns(training).astype(dtype, copy=False)
+                return snapshot_statistics(snapshots, space, N, *known)
+            factors = self.spread.factors(space.gram)
+            return factored_statistics(
+                replace(factors, R=factors.R.astype(dtype)), space, N, *known
+            )
 
-        entry = digest(study.training, study.sweep.N, str(self.fields[0].dtype))
-        return self._cache.ensure(f"statistics/{entry}", SnapshotStatistics, compute)
+        return self._cache.ensure(self._statistics_entry, SnapshotStatistics, compute)
 
     def _sensor_set(self, index: SetIndex) -> SensorSet:
         def compute() -> SensorSet:

@@ -15,7 +15,7 @@ from pbdw_dist.compute.observed import Observed, Values
 from pbdw_dist.compute.summary import summed_estimates, tally
 from pbdw_dist.compute.synthetic import Truths
 from pbdw_dist.errors import InputError, PbdwError
-from pbdw_dist.runtime.protocol import Failure, Job, ReusableSet, SpaceSummary, TileResult
+from pbdw_dist.runtime.protocol import Failure, Job, ReusableSet, SpaceSummary, Step, TileResult
 from pbdw_dist.runtime.worker.offline import OfflineStage
 from pbdw_dist.runtime.worker.publishing import publish
 from pbdw_dist.runtime.worker.tuning import tune_process
@@ -93,9 +93,8 @@ def _failure(error: BaseException, where: str = "") -> Failure:
 
 def prepare(run: _Run) -> SpaceSummary:
     space = run.offline.space
-    return SpaceSummary(
-        space.axes, space.volume, check_fit(run.offline.plan, space, run.offline.sites)
-    )
+    notes = check_fit(run.offline.plan, space, run.offline.sites)
+    return SpaceSummary(space.axes, space.volume, notes, run.offline.spread_stages())
 
 
 def solve(run: _Run, chain: list[Parameters]) -> int | Failure:
@@ -111,6 +110,10 @@ def solve(run: _Run, chain: list[Parameters]) -> int | Failure:
     return count
 
 
+def spread(run: _Run, step: Step) -> None:
+    getattr(run.offline.spread, step[0])(step[1])
+
+
 def background(run: _Run) -> int:
     """How many snapshots the weak greedy had to solve for."""
     solves = []
@@ -120,6 +123,8 @@ def background(run: _Run) -> int:
         _step(run, solved)
 
     publish(run.offline, run.offline.background(stepped))
+    if run.offline.spread:
+        run.offline.spread.discard()
     return sum(solves)
 
 
@@ -201,5 +206,5 @@ def _fill(run: _Run, view: Values, row: int, block: Values) -> None:
 
 
 TASKS: dict[str, Callable[..., Any]] = {
-    task.__name__: task for task in (prepare, solve, background, place, sweep)
+    task.__name__: task for task in (prepare, solve, spread, background, place, sweep)
 }
