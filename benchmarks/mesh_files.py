@@ -3,6 +3,7 @@
 import time
 
 import numpy as np
+import psutil
 import pyvista as pv
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
 
@@ -22,11 +23,16 @@ FORMS = {
 
 
 def processor_time(function):
+    def so_far():
+        """With that of the process in which VTK reads for us."""
+        others = (sum(child.cpu_times()[:2]) for child in psutil.Process().children())
+        return time.process_time() + sum(others)
+
     spent = []
     for _ in range(3):
-        start = time.process_time()
+        start = so_far()
         function()
-        spent.append(time.process_time() - start)
+        spent.append(so_far() - start)
     return min(spent)
 
 

@@ -1,5 +1,6 @@
 """The VTK family, as VTK's own writers save it."""
 
+import os
 import re
 from pathlib import Path
 
@@ -23,6 +24,7 @@ from vtkmodules.vtkIOHDF import vtkHDFWriter
 from pbdw_dist.errors import InputError
 from pbdw_dist.io.meshes.formats import FORMATS
 from pbdw_dist.io.meshes.mesh import read_mesh
+from pbdw_dist.io.meshes.readers.apart import call_apart
 from pbdw_dist.io.meshes.vtk_cells import unstructured_grid
 from pbdw_dist.io.meshes.vtk_types import lagrange_nodes
 from pbdw_dist.space.meshspace import space_from_mesh
@@ -228,3 +230,24 @@ def test_a_legacy_text_file_may_hold_nan(tmp_path):
 def test_the_docs_list_every_extension():
     page = (Path(__file__).parents[2] / "docs" / "formats.md").read_text()
     assert [s for each in FORMATS for s in each.suffixes if f"`{s}`" not in page] == []
+
+
+def test_a_file_that_crashes_vtk_is_refused_and_the_next_one_is_read(tmp_path, capfd):
+    grid = shuffled_box("hexahedron", np.random.default_rng(0))
+    grid.save(path := tmp_path / "u.vtk")
+    sound = path.read_bytes()
+    path.write_bytes(sound.replace(b"\nU 3 27 ", b"\nU 3 -1 "))
+    with pytest.raises(InputError, match="cannot be read as legacy VTK"):
+        read_mesh(path)
+    with pytest.raises(ValueError, match="crashed the reader"):
+        call_apart(os._exit, 1)
+    path.write_bytes(sound)
+    assert_right(path)
+    assert capfd.readouterr() == ("", "")
+
+
+def test_a_legacy_file_that_ends_before_its_fields_says_so(tmp_path):
+    shuffled_box("quad", np.random.default_rng(0)).save(path := tmp_path / "u.vtk", binary=False)
+    path.write_text("".join(path.read_text().partition("POINT_DATA 9\n")[:2]))
+    with pytest.warns(UserWarning, match="ends with an empty POINT_DATA"):
+        read_mesh(path)

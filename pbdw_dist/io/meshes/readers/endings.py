@@ -16,7 +16,7 @@ def cut_short(path: Path, sign: str) -> InputError:
 
 def check_last_number(path: Path) -> bool:
     """Whether text ends in white space. If not, its last number may have lost digits."""
-    tail = _tail(path)
+    tail = tail_of(path)
     if tail[-1:].isspace():
         return True
     *before, last = tail.split()[-7:]
@@ -36,7 +36,7 @@ def require_last_cells(path: Path, mesh: SavedMesh) -> None:
         used[group.nodes] = True
     if used.all() or not used.any():
         return
-    tail = _tail(path)
+    tail = tail_of(path)
     sign = f"{np.count_nonzero(~used)} of its {len(used)} nodes are in no cell"
     if re.fullmatch(rb"f?[\d\s,/-]*", tail.rstrip().rpartition(b"\n")[2]) and (
         path.suffix.lower() == ".obj" or not tail.endswith(b"\n") or used.mean() < 0.9
@@ -50,7 +50,7 @@ def require_last_cells(path: Path, mesh: SavedMesh) -> None:
 
 def check_last_cell(path: Path, mesh: SavedMesh) -> None:
     """Without a line break after it, the last cell may have lost digits or corners."""
-    if _tail(path).endswith((b"\n", b"\r")):
+    if tail_of(path).endswith((b"\n", b"\r")):
         return
     sizes, count = np.zeros(mesh.cell_total), np.zeros(mesh.cell_total)
     for _, nodes, origins in mesh.groups:
@@ -61,7 +61,7 @@ def check_last_cell(path: Path, mesh: SavedMesh) -> None:
     remark(f"{path} has no line break at its end. Check that its last cell is whole.")
 
 
-def _tail(path: Path) -> bytes:
+def tail_of(path: Path) -> bytes:
     with path.open("rb") as stream:
         stream.seek(max(0, path.stat().st_size - 4096))
         return stream.read()

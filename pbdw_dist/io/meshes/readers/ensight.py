@@ -8,6 +8,7 @@ import glob
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -25,15 +26,19 @@ _Sizes = dict[tuple[int, str], int]  # by part, and "coordinates" or type of ele
 
 
 def read_ensight(path: Path) -> list[TimeStep]:
-    from vtkmodules.vtkIOEnSight import vtkGenericEnSightReader
-
     if "master_server" in path.read_text(errors="replace").lower():
         raise InputError(f"{path} lists the cases of several servers. Export a single case.")
     _check_lengths(path)
+    return steps_of(path, _reader)
+
+
+def _reader(path: Path) -> Any:
+    from vtkmodules.vtkIOEnSight import vtkGenericEnSightReader
+
     reader = vtkGenericEnSightReader()
-    reader.SetCaseFileName(str(path.absolute()))
+    reader.SetCaseFileName(str(path))
     reader.ReadAllVariablesOn()
-    return steps_of(path, reader)
+    return reader
 
 
 def ensight_links(path: Path) -> Iterator[Path]:

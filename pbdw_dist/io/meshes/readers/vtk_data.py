@@ -11,7 +11,6 @@ from pbdw_dist.errors import InputError
 from pbdw_dist.io.meshes import pieces, vtk_types
 from pbdw_dist.io.meshes.grid import Grid
 from pbdw_dist.io.meshes.pieces import CellGroup, Piece, SavedField, SavedMesh
-from pbdw_dist.io.meshes.readers.joining import join
 
 # The bits of vtkGhostType. A cell that a finer one replaces is as good as hidden.
 _COPY, _HIDDEN_POINT, _HIDDEN_CELL = 1, 2, 32 | 8
@@ -20,10 +19,13 @@ _BOXES = {8: ("quad", [0, 1, 3, 2]), 11: ("hexahedron", [0, 1, 3, 2, 4, 5, 7, 6]
 _PRISMS = {15: 5, 16: 6}
 
 
-def piece_of(path: Path, data: Any) -> Piece:
-    """A data set, or all those in a composite one."""
-    if data.IsA("vtkCompositeDataSet"):
-        return join(path, [piece_of(path, leaf) for leaf in _leaves(data)])
+def pieces_of(path: Path, data: Any) -> list[Piece]:
+    """A data set, or all those in a composite one. The pieces pickle."""
+    leaves = _leaves(data) if data.IsA("vtkCompositeDataSet") else [data]
+    return [_piece(path, leaf) for leaf in leaves]
+
+
+def _piece(path: Path, data: Any) -> Piece:
     if not data.IsA("vtkDataSet"):
         raise InputError(f"{path} holds a {data.GetClassName()}, not a mesh. Save it as VTU.")
     if not data.GetNumberOfPoints():
@@ -97,11 +99,10 @@ def _field(at: Literal["points", "cells"], array: Any, blank: np.ndarray) -> Sav
     names = [array.GetComponentName(i) for i in range(array.GetNumberOfComponents())]
     unit = array.GetInformation().Get(vtkDataArray.UNITS_LABEL()) or ""
     named = tuple(names) if len(names) > 1 and all(names) else ()
-    return SavedField(at, partial(_values, array, blank), unit, named)
+    return SavedField(at, partial(_values, _numpy(array), blank), unit, named)
 
 
-def _values(array: Any, blank: np.ndarray) -> np.ndarray:
-    values = _numpy(array)
+def _values(values: np.ndarray, blank: np.ndarray) -> np.ndarray:
     if blank.any():
         values = values.astype(values.dtype if values.dtype.kind == "f" else float)
         values[blank] = np.nan

@@ -1,8 +1,8 @@
-"""Run VTK's own readers so that none of their complaints is printed or lost."""
+"""Run VTK's own readers so that no complaint of theirs is lost, and no crash ends the program."""
 
 import re
-import threading
-from collections.abc import Iterator
+import uuid
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from importlib import import_module
@@ -11,11 +11,16 @@ from typing import Any
 
 from pbdw_dist.errors import InputError
 from pbdw_dist.io.meshes.pieces import Piece, TimeStep, at_once
-from pbdw_dist.io.meshes.readers.endings import check_last_number, cut_short
-from pbdw_dist.io.meshes.readers.vtk_data import piece_of, time_of
+from pbdw_dist.io.meshes.readers.apart import call_apart
+from pbdw_dist.io.meshes.readers.endings import check_last_number, cut_short, tail_of
+from pbdw_dist.io.meshes.readers.joining import join
+from pbdw_dist.io.meshes.readers.vtk_data import pieces_of, time_of
 from pbdw_dist.io.remarks import remark
 
-XML_READERS = {
+Opener = Callable[[Path], Any]
+"""Sets up a VTK reader for a file. It runs in the second process, so it must pickle."""
+
+_XML_READERS = {
     ".vtu": "vtkXMLUnstructuredGridReader",
     ".vtp": "vtkXMLPolyDataReader",
     ".vti": "vtkXMLImageDataReader",
@@ -25,18 +30,16 @@ XML_READERS = {
     ".pvtr": "vtkXMLPRectilinearGridReader",
     ".pvts": "vtkXMLPStructuredGridReader",
 }
-_OUTPUT = threading.RLock()  # VTK has one place for messages, whatever the thread
 _SOURCE = re.compile(
     r"^(?:ERROR|(?:Generic )?Warning): In .*$|\bvtk\w+ \(0?x?[0-9a-fA-F]+\): ", re.M
 )
 _LOSS = re.compile(r"error|unsupported|unrecognized|cannot|could not|unable", re.I)
+_latest: dict[uuid.UUID, Any] = {}  # in the second process, the reader of a file with several times
 
 
 def read_xml(path: Path) -> list[TimeStep]:
     require_closed(path)
-    reader = getattr(import_module("vtkmodules.vtkIOXML"), XML_READERS[path.suffix.lower()])()
-    reader.SetFileName(str(path))
-    return steps_of(path, reader)
+    return steps_of(path, _xml_reader)
 
 
 def require_closed(path: Path) -> None:
@@ -49,58 +52,87 @@ def require_closed(path: Path) -> None:
 
 
 def read_legacy(path: Path) -> list[TimeStep]:
-    from vtkmodules.vtkIOLegacy import vtkDataSetReader
-
     with path.open("rb") as stream:
         head = stream.read(1024).upper()
     if not head.startswith(b"# VTK"):
         raise ValueError("it does not start with '# vtk DataFile'")
     if b"DATASET" not in head:
         raise cut_short(path, "it ends before its DATASET")
-    reader = vtkDataSetReader()
-    reader.SetFileName(str(path))
-    if re.search(rb"^ASCII", head, re.M) and not check_last_number(path):
-        # Where the text stops within a number, VTK takes all that should follow for zeros.
-        reader.ReadFromInputStringOn()
-        reader.SetInputString(path.read_text(errors="replace") + "\n")
-    for kind in ("Scalars", "Vectors", "Normals", "Tensors", "ColorScalars", "TCoords", "Fields"):
-        getattr(reader, f"ReadAll{kind}On")()
-    steps = steps_of(path, reader)
+    unfinished = bool(re.search(rb"^ASCII", head, re.M)) and not check_last_number(path)
+    steps = steps_of(path, partial(_legacy_reader, unfinished=unfinished))
     if (piece := steps[0].load()).mesh is None or not piece.mesh.cell_total:
         _require_cloud(path, piece)
+    if ending := re.search(rb"\n((?:POINT|CELL)_DATA) +[1-9]\d*\s*$", tail_of(path).upper()):
+        remark(f"{path} ends with an empty {ending[1].decode()}. Check that it has all its fields.")
     return steps
 
 
 def read_hdf(path: Path) -> list[TimeStep]:
+    return steps_of(path, _hdf_reader)
+
+
+def steps_of(path: Path, opener: Opener) -> list[TimeStep]:
+    read = partial(call_apart, _read, path, path.absolute(), opener, uuid.uuid4())
+    times, parts = read(None)
+    if parts is not None:
+        return [at_once(join(path, parts), times[0])]
+
+    def load(time: float) -> Piece:
+        return join(path, read(time)[1] or [])
+
+    return [TimeStep(time, partial(load, time)) for time in times]
+
+
+def _xml_reader(path: Path) -> Any:
+    reader = getattr(import_module("vtkmodules.vtkIOXML"), _XML_READERS[path.suffix.lower()])()
+    reader.SetFileName(str(path))
+    return reader
+
+
+def _legacy_reader(path: Path, unfinished: bool) -> Any:
+    from vtkmodules.vtkIOLegacy import vtkDataSetReader
+
+    reader = vtkDataSetReader()
+    reader.SetFileName(str(path))
+    if unfinished:  # where text stops within a number, VTK takes all that should follow for zeros
+        reader.ReadFromInputStringOn()
+        reader.SetInputString(path.read_text(errors="replace") + "\n")
+    for kind in ("Scalars", "Vectors", "Normals", "Tensors", "ColorScalars", "TCoords", "Fields"):
+        getattr(reader, f"ReadAll{kind}On")()
+    return reader
+
+
+def _hdf_reader(path: Path) -> Any:
     from vtkmodules.vtkIOHDF import vtkHDFReader
 
     reader = vtkHDFReader()
     reader.SetFileName(str(path))
-    return steps_of(path, reader)
+    return reader
 
 
-def steps_of(path: Path, reader: Any) -> list[TimeStep]:
+def _read(
+    path: Path, absolute: Path, opener: Opener, key: uuid.UUID, time: float | None
+) -> tuple[list[Any], list[Piece] | None]:
+    """The file's times, and its parts at `time`; without one, only if it has a single time."""
     from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
 
-    with _listening(path):
-        reader.UpdateInformation()
-    times = reader.GetOutputInformation(0).Get(Pipeline.TIME_STEPS()) or ()
+    reader = _latest.get(key)
+    _latest.clear()
+    if reader is None:
+        with _listening(path):
+            reader = opener(absolute)
+            reader.UpdateInformation()
+    times = list(reader.GetOutputInformation(0).Get(Pipeline.TIME_STEPS()) or ())
     if len(times) > 1:
-        return [TimeStep(time, partial(_load, path, reader, time)) for time in times]
+        _latest[key] = reader
+        if time is None:
+            return times, None
     with _listening(path):
-        reader.Update()
+        reader.Update() if time is None else reader.UpdateTimeStep(time)
     data = reader.GetOutputDataObject(0)
     if data is None:
         raise ValueError("VTK finds no mesh in it")
-    return [at_once(piece_of(path, data), time_of(data))]
-
-
-def _load(path: Path, reader: Any, time: float) -> Piece:
-    with _listening(path):
-        reader.UpdateTimeStep(time)
-        data = reader.GetOutputDataObject(0).NewInstance()
-        data.DeepCopy(reader.GetOutputDataObject(0))  # the reader fills the same arrays next time
-    return piece_of(path, data)
+    return [time_of(data)], pieces_of(path, data)
 
 
 def _require_cloud(path: Path, piece: Piece) -> None:
@@ -117,18 +149,11 @@ def _require_cloud(path: Path, piece: Piece) -> None:
 @contextmanager
 def _listening(path: Path) -> Iterator[None]:
     """VTK's errors, and warnings of lost data, stop the reading. Other warnings are passed on."""
-    from vtkmodules.vtkCommonCore import vtkLogger, vtkOutputWindow, vtkStringOutputWindow
+    from vtkmodules.vtkCommonCore import vtkOutputWindow, vtkStringOutputWindow
 
-    with _OUTPUT:
-        usual, heard = vtkOutputWindow.GetInstance(), vtkStringOutputWindow()
-        verbosity = vtkLogger.GetCurrentVerbosityCutoff()
-        vtkOutputWindow.SetInstance(heard)
-        vtkLogger.SetStderrVerbosity(vtkLogger.VERBOSITY_OFF)
-        try:
-            yield
-        finally:
-            vtkOutputWindow.SetInstance(usual)
-            vtkLogger.SetStderrVerbosity(verbosity)
+    heard = vtkStringOutputWindow()
+    vtkOutputWindow.SetInstance(heard)
+    yield
     said = heard.GetOutput() or ""
     said = said.decode(errors="replace") if isinstance(said, bytes) else said
     words = " ".join(_SOURCE.sub("", said).split())
