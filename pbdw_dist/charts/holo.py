@@ -10,6 +10,7 @@ from typing import Any
 
 import holoviews as hv
 import numpy as np
+import param
 from bokeh.models import HoverTool, Title
 from bokeh.models.text import PlainText
 
@@ -22,6 +23,8 @@ WIDTH = 840  # pixels, for the frames of a row of panels
 
 class Panels(hv.Layout):
     """A Layout that can also be laid over another, panel by panel."""
+
+    group = param.String(default="Panels", constant=True)  # any other would become a title
 
     def __mul__(self, other: Any, reverse: bool = False) -> Any:
         if not isinstance(other, hv.Layout):
@@ -61,13 +64,14 @@ def overlays_of(chart: Chart, **options: Any) -> list[Any]:
         x = hv.Dimension(_name(chart.x.label, "x"), label=chart.x.label or "x")
         own = "" if chart.y.shared else f" of {panel.title}"
         y = hv.Dimension(_name(chart.y.label + own, "y"), label=(chart.y.label or "y") + own)
-        shared = _plot_options(chart, panel) | options
+        shared = _plot_options(chart, panel) | {"show_legend": index == last} | options
+        legend = {"legend_position": shared.pop("legend_position", "right")}
         # An overlay of overlays takes its options from their elements.
-        elements = [
-            element.opts(backend="bokeh", **shared) for element in _elements(chart, panel, [x, y])
-        ]
-        legend = {"show_legend": index == last, "legend_position": "right"}
-        overlays.append(hv.Overlay(elements).opts(backend="bokeh", **(legend | shared)))
+        elements = list(_elements(chart, panel, [x, y]))
+        for element in elements:
+            keyed = legend if element.label else {"show_legend": False}
+            element.opts(backend="bokeh", **(shared | keyed))
+        overlays.append(hv.Overlay(elements).opts(backend="bokeh", **(shared | legend)))
     return overlays
 
 
@@ -100,22 +104,11 @@ def _plot_options(chart: Chart, panel: Panel) -> dict[str, Any]:
         "logx": chart.x.log,
         "logy": chart.y.log,
         "show_grid": not (chart.to_scale or panel.image),
+        "padding": 0 if panel.image else 0.05,
         "fontsize": {"title": "10pt"},
         **_frame(chart),
         **{name: places for name, places in ticks.items() if places},
-        **({"ylim": _positive_span(chart, panel)} if chart.y.log else {}),
     }
-
-
-def _positive_span(chart: Chart, panel: Panel) -> tuple[float, float]:
-    """HoloViews cannot find the range of a log axis by itself if a curve has no values."""
-    panels = chart.panels if chart.y.shared else [panel]
-    parts = [curve.y for each in panels for curve in each.curves]
-    parts += [dots.y for each in panels for dots in each.dots]
-    parts += [edge for each in panels for band in each.bands for edge in (band.low, band.high)]
-    values = np.concatenate([[np.nan], *parts])
-    values = values[values > 0] if (values > 0).any() else np.ones(1)
-    return float(values.min() / 1.2), float(values.max() * 1.2)
 
 
 def _elements(chart: Chart, panel: Panel, dims: list[Any]) -> Iterator[Any]:
@@ -125,7 +118,7 @@ def _elements(chart: Chart, panel: Panel, dims: list[Any]) -> Iterator[Any]:
         yield _image(panel.image, dims, panel.title)
     for band in panel.bands:
         area = hv.Area((band.x, band.low, band.high), x, [y, hv.Dimension("high")])
-        yield area.opts(**style(color=band.color, alpha=0.17, line_alpha=0, show_legend=False))
+        yield area.opts(**style(color=band.color, alpha=0.17, line_alpha=0))
     for curve in panel.curves:
         look = style(color=curve.color, line_dash=curve.dash, line_width=curve.width)
         if chart.to_scale:
@@ -171,6 +164,7 @@ def _image(image: Image, dims: list[Any], title: str) -> Any:
         clim=image.limits,
         cnorm="log" if image.log else "linear",
         colorbar=True,
+        clabel="",
         colorbar_opts={"width": 10},
         clipping_colors={"NaN": "transparent"},
         tools=["hover"],
@@ -178,7 +172,7 @@ def _image(image: Image, dims: list[Any], title: str) -> Any:
 
 
 def _add_notes(text: str, width: int, plot: Any, _: Any) -> None:
-    wrapped = PlainText(textwrap.fill(text, max(width // 5, 30)))
+    wrapped = PlainText(textwrap.fill(text, max(width // 6, 30)))
     if not any(isinstance(each, Title) for each in plot.state.below):
         style: dict[str, Any] = {"text_font_size": "11px", "text_font_style": "normal"}
         plot.state.add_layout(Title(text=wrapped, **style), "below")

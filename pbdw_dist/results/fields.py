@@ -49,13 +49,8 @@ def fields_at(
     truth: int,
     xi: float | str,
 ) -> Fields:
-    """`xi` is a value, or one of the study's rules."""
+    """`xi` is a value, or one of the study's rules. A user's kernel comes from its table."""
     point = GridPoint(update, N, width, layout, M, snr)
-    if point.kernel in stored.study.kernels:
-        raise InputError(
-            f"Drawing fields for {point.kernel!r} would run its author's code, which viewing a "
-            "study never does. Use `pbdw estimate` or pbdw_dist.load_estimator."
-        )
     setup, estimator = _estimator(stored, point)
     if isinstance(xi, str):
         xi = _chosen(stored, point.at((*GRID, "snr")) | {"seed": seed, "rule": xi, "truth": truth})
@@ -126,7 +121,7 @@ def _estimator(stored: StoredStudy, point: GridPoint) -> tuple[Setup, Estimator]
         _recent.clear()
         _recent.update(small[-3:])
         if pair is None:
-            pair = (setup := setup_at(stored, point)), Estimator.of(setup)
+            pair = (setup := setup_at(stored, point, viewing=True)), Estimator.of(setup)
         _recent[key] = pair
         return pair
 

@@ -7,8 +7,6 @@ from dataclasses import dataclass
 from pbdw_dashboard.render.markup import percent
 from pbdw_dist.charts.grammar import axes
 from pbdw_dist.charts.grammar.parameters import Query
-from pbdw_dist.charts.views.convergence import mean_alone
-from pbdw_dist.errors import DamagedError
 from pbdw_dist.results.best import Recommendation
 from pbdw_dist.store.stored import StoredStudy
 from pbdw_dist.study.axes import GRID
@@ -16,21 +14,16 @@ from pbdw_dist.study.axes import GRID
 
 @dataclass(frozen=True)
 class Answer:
-    """`query` selects the recommended configuration in the Fields view.
-
-    `mean_alone` is the error of the snapshots' mean, if the study has it.
-    """
+    """`query` selects the recommended configuration in the Fields view."""
 
     best: Recommendation
     noise: str
     width: str
     xi: str
     query: Query
-    mean_alone: float | None
 
 
 def answers(stored: StoredStudy, recommendations: Sequence[Recommendation]) -> list[Answer]:
-    alone = _mean_alone(stored) if recommendations else None
     return [
         Answer(
             best,
@@ -38,18 +31,9 @@ def answers(stored: StoredStudy, recommendations: Sequence[Recommendation]) -> l
             f"width {best.width:g}, " * (len(stored.study.sweep.width) > 1),
             _xi(stored, best),
             query_of(best),
-            alone,
         )
         for best in recommendations
     ]
-
-
-def _mean_alone(stored: StoredStudy) -> float | None:
-    try:
-        error = mean_alone(stored)["norm"]["l2"]
-    except DamagedError:  # the charts say so
-        return None
-    return None if math.isnan(error) else error
 
 
 def _xi(stored: StoredStudy, best: Recommendation) -> str:

@@ -120,6 +120,12 @@ def power_of_ten(exponent: int) -> str:
     return f"10{str(exponent).translate(SUPERSCRIPT)}"
 
 
+def levelled(values: np.ndarray) -> np.ndarray:
+    """A constant loses its round-off, which would fill the axis."""
+    low, high = _span(values)
+    return np.minimum(values, low) if high - low < 1e-9 * abs(high) else values
+
+
 def _place(table: pd.DataFrame, encoding: Encoding) -> tuple[dict[str, np.ndarray], PlotAxis]:
     """The columns as drawn. A log axis hides y ≤ 0, and gives x = 0 a tick of its own."""
     ordered = table.sort_values(encoding.x, kind="stable")
@@ -129,9 +135,7 @@ def _place(table: pd.DataFrame, encoding: Encoding) -> tuple[dict[str, np.ndarra
         values = drawn.get(name, np.full(len(table), np.nan))
         shown = np.isfinite(values) & ((values > 0) | (not encoding.y_axis.log))
         drawn[name] = np.where(shown, values, np.nan)
-    low, high = _span(drawn[encoding.y])
-    if high - low < 1e-9 * abs(high):  # a constant, whose round-off would fill the axis
-        drawn[encoding.y] = np.minimum(drawn[encoding.y], low)
+    drawn[encoding.y] = levelled(drawn[encoding.y])
     x = drawn["_x"] = drawn[encoding.x].astype(float)
     if drawn[encoding.x].dtype.kind in "iu" and np.ptp(x) < 6:  # usual ticks would be fractions
         whole = range(int(x.min()), int(x.max()) + 1)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from pbdw_dist.charts.grammar import domains
 from pbdw_dist.charts.grammar.drawing import Band, Chart, Curve, Dots, Image, Key, Panel, PlotAxis
+from pbdw_dist.charts.grammar.lines import levelled
 from pbdw_dist.charts.grammar.palette import BLUE, GREY
 from pbdw_dist.charts.grammar.parts import FieldPart, field_part
 from pbdw_dist.method.solver import interval
@@ -77,8 +78,10 @@ def parameter_notes(parameters: Mapping[str, tuple[float, float]]) -> list[str]:
 
 def _with_error(value: float, std: float) -> str:
     """With the digits that the error leaves meaningful."""
-    if not (std > 0 and np.isfinite(value / std) and value):
-        return f"{value:.4g}" + f" ± {std:.2g}" * bool(np.isfinite(std))
+    if not np.isfinite(std):
+        return f"{value:.4g}, a guess"
+    if not (std > 0 and np.isfinite(value) and value):
+        return f"{value:.4g} ± {std:.2g}"
     digits = int(np.clip(np.floor(np.log10(abs(value))) - np.floor(np.log10(std)) + 2, 2, 10))
     return f"{value:.{digits}g} ± {std:.2g}"
 
@@ -121,7 +124,7 @@ def _curve(space: Space, raster: Raster, layer: Layer, part: FieldPart, sensors:
             return _sampled(raster, each, part)[0]
         return _shown(each, part, each.values[order])
 
-    y, bands = along(layer), []
+    y, bands = levelled(along(layer)), []
     if layer.std is not None and len(part.columns) == 1 and np.isrealobj(layer.values):
         reach = interval(layer.values) * along(replace(layer, values=layer.std))
         known = np.flatnonzero(np.isfinite(y + reach))

@@ -14,6 +14,7 @@ from pbdw_dist.charts.grammar.pictures import Layer, nodal_table, parameter_note
 from pbdw_dist.charts.grammar.view import Options, Selection, Topic, View
 from pbdw_dist.charts.views import over_time
 from pbdw_dist.charts.views.uncertainty import NO_INTERVALS
+from pbdw_dist.method.updates import NoUpdate
 from pbdw_dist.results.fields import Fields, fields_at
 from pbdw_dist.store.stored import StoredStudy
 from pbdw_dist.study.axes import GRID
@@ -23,7 +24,9 @@ UNUSUAL = "These readings are unlike the snapshots, so the estimate does not rel
 
 def chart(selection: Selection) -> Chart:
     space, fields = domains.need_domain(selection.stored), _fields(selection)
-    drawn = picture(space, _layers(fields), fields.sensors, selection.single_values())
+    # Without an update, the estimate is its background part.
+    layers = _layers(fields)[: None if _has_update(selection) else -2]
+    drawn = picture(space, layers, fields.sensors, selection.single_values())
     if len(panels := drawn.panels) == 6 and drawn.grid_columns == 3:
         panels = [panels[i] for i in (0, 1, 4, 2, 3, 5)]  # the error stays beside its bar
     notes = [*drawn.notes, *_notes(selection, fields)]
@@ -41,6 +44,10 @@ def options(stored: StoredStudy, query: Query) -> Options:
     space, is_complex = stored.space, stored.dataset["truth_field"].dtype.kind == "c"
     parts = part_options(space.quantities, is_complex, last(query, "field"))
     return {**found, **parts, **domains.cut_options(space.axes)}
+
+
+def _has_update(selection: Selection) -> bool:
+    return not isinstance(selection.stored.plan.updates[selection["update"]], NoUpdate)
 
 
 def _table(selection: Selection) -> pd.DataFrame:
@@ -74,7 +81,7 @@ def _layers(fields: Fields) -> list[Layer]:
 
 def _notes(selection: Selection, fields: Fields) -> list[str]:
     stored, update = selection.stored, selection["update"]
-    notes = [f"ξ = {fields.xi:.3g}."] * (update.partition("(")[0] != "none")
+    notes = [f"ξ = {fields.xi:.3g}."] * _has_update(selection)
     if not np.isfinite(fields.std).any():
         why = "The flat prior took over." if fields.unusual else NO_INTERVALS
         notes.append(f"No standard deviation. {why}")
