@@ -69,8 +69,8 @@ def overlays_of(chart: Chart, **options: Any) -> list[Any]:
         # An overlay of overlays takes its options from their elements.
         elements = list(_elements(chart, panel, [x, y]))
         for element in elements:
-            keyed = legend if element.label else {"show_legend": False}
-            element.opts(backend="bokeh", **(shared | keyed))
+            placed = legend if isinstance(element, hv.Scatter | hv.Points) else {}
+            element.opts(backend="bokeh", **(shared | placed))
         overlays.append(hv.Overlay(elements).opts(backend="bokeh", **(shared | legend)))
     return overlays
 
