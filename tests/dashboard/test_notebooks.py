@@ -87,7 +87,7 @@ def test_an_estimate_on_bare_points_plots_itself_after_pickling(dimension):
     plot, middle = estimate.plot(4), (nodes[:, -1].min() + nodes[:, -1].max()) / 2
     for panel, values in zip(plot, (estimate.field[4], estimate.std[4]), strict=True):
         if dimension == 1:
-            (curve,) = elements(panel, hv.Curve)
+            curve = elements(panel, hv.Curve)[-1]  # after its band, which is a Curve too
             assert_allclose(curve.dimension_values(1), values[nodes[:, 0].argsort()])
             continue
         pixels = elements(panel, hv.Image)[0].dframe().dropna().to_numpy()[::97]

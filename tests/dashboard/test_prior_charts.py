@@ -75,8 +75,9 @@ def raw(waves):
 
 def test_every_chart_draws_under_priors_and_names_what_means_nothing(waves):
     found = {card.topic.name: card for card in cards(waves)}
-    assert [name for name, card in found.items() if not card.chart] == []
-    for name in ("beta", "lebesgue", "noise-free"):
+    assert [name for name, card in found.items() if not card.chart] == ["noise-free"]
+    assert "flat prior" in found["noise-free"].reason
+    for name in ("beta", "lebesgue"):
         (note,) = found[name].chart.notes
         assert all(update in note for update in UPDATES[1:]) and "flat prior" in note
     assert "for imq, imq(prior=box). Error bars need" in found["coverage"].chart.notes[0]
@@ -107,7 +108,8 @@ def test_the_error_against_time_is_the_mean_over_runs_at_the_rules_xi(waves, raw
     drawn = chart(waves, f"view=fields&chart=time&M=6&xi=loo&truth={STEPS + 3}")
     for update, rows in drawn.table.groupby("update"):
         at = raw.sel(update=update, M=6)
-        errors = at.error_l2.sel(xi=at.xi_chosen.sel(rule="loo"))
+        xi = at.xi_chosen.sel(rule="loo")
+        errors = at.error_l2.sel(xi=xi.fillna(1) if update == LEARNT else xi)  # where ξ is idle
         assert rows["time"].tolist() == list(range(STEPS))
         assert_allclose(rows["error"], errors.mean("seed").values.reshape(2, STEPS).mean(axis=0))
     assert set(drawn.table["update"]) == set(UPDATES)

@@ -9,6 +9,7 @@ import xarray as xr
 from pbdw_dist.charts.grammar import axes
 from pbdw_dist.charts.grammar.drawing import NothingToShow
 from pbdw_dist.charts.grammar.view import Selection
+from pbdw_dist.results.recomputed import dims_of, values_at
 from pbdw_dist.store.stored import StoredStudy
 
 # A band over seeds has settled by here, and a chart's cost must not grow with the study.
@@ -22,13 +23,12 @@ def read(selection: Selection, name: str, over: Sequence[str] = ()) -> xr.DataAr
     Selected axes are labelled by their keys, and the others by their stored values.
     """
     stored = selection.stored
-    if name not in stored.dataset:
+    if (dims := dims_of(stored, name)) is None:
         raise NothingToShow(why_empty(stored))
-    variable = stored.dataset[name].variable
     where: dict[str, slice | list[int]] = {}
     coordinates = {}
-    for axis in map(str, variable.dims):
-        values = stored.dataset.indexes.get(axis, pd.RangeIndex(variable.sizes[axis]))
+    for axis in dims:
+        values = stored.dataset.indexes.get(axis, pd.RangeIndex(stored.dataset.sizes[axis]))
         if axis in selection.controls and axis not in over:
             places = axes.positions(stored, axis)
             chosen = [i for key in selection.controls[axis].chosen for i in places[key]]
@@ -37,7 +37,7 @@ def read(selection: Selection, name: str, over: Sequence[str] = ()) -> xr.DataAr
         else:
             where[axis] = slice(MOST_SEEDS if axis == "seed" else None)
             coordinates[axis] = list(values[where[axis]])
-    return xr.DataArray(variable.isel(where).values, coordinates, variable.dims, name)
+    return xr.DataArray(values_at(stored, name, where), coordinates, dims, name)
 
 
 def _slice_if_unbroken(indices: list[int]) -> slice | list[int]:
