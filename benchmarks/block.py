@@ -18,6 +18,7 @@ def measure(folder):
     tune_process()
     offline = OfflineStage(locate_study("study", folder / "pbdw-workspace", None))
     study, space, (Z, truths) = offline.study, offline.space, offline.fields
+    truths = truths.load(slice(None))
     sensor_set, plan = offline.sensor_set((0, 0, 0, 0)), offline.plan
     numbers = plan.truths(1)
 

@@ -1,12 +1,15 @@
 """One sensor set at its largest M, reduced to the small matrices that its blocks need."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 from scipy import sparse
 
 from pbdw_dist.compute.layouts import LayoutRequest, Placement, validation_pool
 from pbdw_dist.method import quantities
+from pbdw_dist.method.columns import Columns
 from pbdw_dist.method.geometry import read
 from pbdw_dist.method.knowledge import Knowledge, SensedKnowledge
 from pbdw_dist.method.reading_rows import ReadingRows
@@ -67,12 +70,12 @@ def build_sensor_set(
     request: LayoutRequest,
     placed: Placement,
     knowledge: Knowledge,
-    fields: np.ndarray,
-    truth_count: int,
+    truths: Columns,
+    earlier: np.ndarray | None = None,
 ) -> SensorSet:
-    """`fields` has a column for each truth, and then for each field that only precedes one."""
+    """`earlier` has a column for each field that is no truth, but precedes one."""
     space, width, sites = request.space, request.width, request.sites
-    rows, truths = sites.rows(space, request.layout, placed.points), fields[:, :truth_count]
+    rows = sites.rows(space, request.layout, placed.points)
     points, occupied = validation_pool(request, placed.points)
     pool = ReadingRows.at(space, points, sites.usual_reads(space))
     sensors, spares = rows.matrix(space, width), pool.matrix(space, width)
@@ -80,14 +83,15 @@ def build_sensor_set(
     free = np.flatnonzero(~np.repeat(space.pinned, space.components))
     probe = free[shuffled(len(free), Stream.PROBE, 1)[: PROBED * has_intervals(request.update)]]
 
-    def seen(columns: np.ndarray) -> BasisReadings:
-        return BasisReadings(read(sensors, columns), read(spares, columns), columns[probe])
+    def seen(slabs: Iterable[np.ndarray]) -> BasisReadings:
+        parts = [(read(sensors, each), read(spares, each), each[probe]) for each in slabs]
+        return BasisReadings(*map(np.hstack, zip(*parts, strict=True)))
 
     def update_space(update: Update) -> UpdateSpace:
         psi, span = update_basis(update, space, rows, width)
         norms = [reduced_norm(psi, knowledge.basis, truths, product) for product in products]
         by_field = _field_norms(space, psi, knowledge.basis, truths)
-        return UpdateSpace(getattr(update, "scale", np.nan), span, seen(psi), norms, by_field)
+        return UpdateSpace(getattr(update, "scale", np.nan), span, seen([psi]), norms, by_field)
 
     updates = [update_space(update) for update in alternatives(request.update)]
     return SensorSet(
@@ -97,8 +101,8 @@ def build_sensor_set(
         switch=placed.switch,
         occupied=occupied,
         knowledge=knowledge.sensed(sensors),
-        background=seen(knowledge.basis),
-        truths=seen(fields),
+        background=seen([knowledge.basis]),
+        truths=seen(chain(truths.slabs(), [] if earlier is None else [earlier])),
         outside=np.zeros(len(probe)) if knowledge.outside is None else knowledge.outside[probe],
         K=_riesz_gram(request.update, space, sensors, updates[0]),
         updates=updates,
@@ -106,14 +110,14 @@ def build_sensor_set(
 
 
 def _field_norms(
-    space: Space, psi: np.ndarray, background: np.ndarray, truths: np.ndarray
+    space: Space, psi: np.ndarray, background: np.ndarray, truths: Columns
 ) -> list[ReducedNorm]:
     if len(space.quantities) == 1:
         return []
     owner, norms = np.tile(quantities.owners(space.quantities), len(space.nodes)), []
     for own in (np.flatnonzero(owner == index) for index in range(len(space.quantities))):
         basis = np.hstack([psi[own], background[own]])
-        norms.append(reduced_norm(psi[own, :0], basis, truths[own], space.mass[own][:, own]))
+        norms.append(reduced_norm(psi[own, :0], basis, truths.rows(own), space.mass[own][:, own]))
     return norms
 
 

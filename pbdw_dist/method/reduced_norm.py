@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, sparse
 
+from pbdw_dist.method.columns import Columns
 from pbdw_dist.method.orthonormal import factor, norms, real_times
 from pbdw_dist.method.solver import squares
 
@@ -39,24 +40,32 @@ class ReducedNorm:
 
 
 def reduced_norm(
-    psi: np.ndarray, background: np.ndarray, truths: np.ndarray, product: sparse.sparray
+    psi: np.ndarray, background: np.ndarray, truths: np.ndarray | Columns, product: sparse.sparray
 ) -> ReducedNorm:
     """Factor [ψ, ζ] = Q R in a product in which ψ is well conditioned, and project the truths."""
-    rank, N = psi.shape[1], background.shape[1]
     weighted = (product @ psi).T
     top = linalg.cholesky(weighted @ psi)
-    rest = np.hstack([background, truths])
-    along = np.zeros((rank, rest.shape[1]), rest.dtype)
-    for _ in range(2):  # the second pass removes what rounding left of the first
-        step = linalg.cho_solve((top, False), real_times(weighted, rest))
-        rest -= real_times(psi, step)
-        along += top @ step
-    Q, C, R = factor(np.asfortranarray(rest[:, :N]), product)
-    inside = linalg.solve_triangular(C, (product @ Q).conj().T @ rest[:, N:], trans="C")
-    beyond = rest[:, N:] - Q @ linalg.solve_triangular(C, inside)
-    return ReducedNorm(
-        R=np.block([[top, along[:, :N]], [np.zeros((len(R), rank)), C @ R]]),
-        truths=np.vstack([along[:, N:], inside]),
-        beyond=norms(beyond, product) ** 2,
-        norms=norms(truths, product),
-    )
+
+    def split(columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Their coordinates along ψ, and the rest of them."""
+        rest = columns.astype(np.result_type(columns, background))
+        along = np.zeros((len(top), rest.shape[1]), rest.dtype)
+        for _ in range(2 if len(top) else 0):  # the second pass removes what rounding left
+            step = linalg.cho_solve((top, False), real_times(weighted, rest))
+            rest -= real_times(psi, step)
+            along += top @ step
+        return along, rest
+
+    corner, Q = split(background)
+    Q = np.asfortranarray(Q)
+    Q, C, R = factor(Q, product)
+
+    def project(slab: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        along, rest = split(slab)
+        inside = linalg.solve_triangular(C, ((product @ rest).conj().T @ Q).conj().T, trans="C")
+        rest -= Q @ linalg.solve_triangular(C, inside)
+        return np.vstack([along, inside]), norms(rest, product) ** 2, norms(slab, product)
+
+    parts = zip(*map(project, Columns.of(truths).slabs()), strict=True)
+    whole = np.block([[top, corner], [np.zeros((len(R), len(top))), C @ R]])
+    return ReducedNorm(whole, *map(np.hstack, parts))

@@ -6,7 +6,7 @@ Whole blocks are recomputed, with the sweep's own seeds and code, so the values 
 import itertools
 import threading
 from collections.abc import Mapping
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from pbdw_dist.compute.layouts import Placement
 from pbdw_dist.compute.observed import Observed, Values
 from pbdw_dist.compute.sensor_set import SensorSet
 from pbdw_dist.method import arguments
+from pbdw_dist.method.columns import Columns
 from pbdw_dist.method.kernels import KERNELS
 from pbdw_dist.store.cache import Cache
 from pbdw_dist.store.chunks import TileFiles
@@ -97,9 +98,11 @@ def _sensor_set(stored: StoredStudy, index: SetIndex) -> SensorSet:
     kernels, space, dataset = dict(KERNELS), stored.space, stored.dataset
     if (kernel := label.partition("(")[0]) in stored.study.kernels:
         kernels[kernel] = tabulated(stored, label)
-    modes, truths = (
-        np.ascontiguousarray(arguments.columns(dataset[name].values, space))
-        for name in ("background", "truth_field")
-    )
+
+    def columns(name: str, some: slice) -> np.ndarray:
+        return np.ascontiguousarray(arguments.columns(dataset[name][some].values, space))
+
+    modes = columns("background", slice(plan.choice(index).N))
+    truths = Columns(len(modes), plan.truth_count, partial(columns, "truth_field")).kept_if_few()
     inputs = SetInputs(space, stored.sites, kernels, modes, truths)
     return sensor_set(stored, index, inputs, lambda _: Placement(dataset["sensors"][index].values))

@@ -5,7 +5,8 @@ writing a layout again is safe, and mends whatever metadata was damaged.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,21 @@ from pbdw_dist.study.variables import (
 )
 
 GZIP_LEVEL = 4
-Labelled = Mapping[str, tuple[tuple[str, ...], np.ndarray]]
+
+
+@dataclass(frozen=True)
+class LazyRows:
+    """An array that `load` gives a few rows at a time."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    load: Callable[[slice], np.ndarray]
+
+    def __getitem__(self, rows: slice) -> np.ndarray:
+        return self.load(rows)
+
+
+Labelled = Mapping[str, tuple[tuple[str, ...], np.ndarray | LazyRows]]
 
 
 class ArrayLayout:
@@ -62,7 +77,7 @@ class ArrayLayout:
     def _write(self, files: Files, folder: str, filled: Labelled, empty: list[str]) -> None:
         for name, (dims, values) in filled.items():
             rows = max(1, CHUNK_VALUES // math.prod(values.shape[1:]))
-            chunks = (min(rows, len(values)), *values.shape[1:])
+            chunks = (min(rows, values.shape[0]), *values.shape[1:])
             _copy_out(files, f"{folder}/{name}", dims, chunks, values, {})
         for name in empty:
             shape = tuple(len(self.coordinates[dim]) for dim in _dims(name))
@@ -88,7 +103,7 @@ def _copy_out(
     folder: str,
     dims: tuple[str, ...],
     chunks: tuple[int, ...],
-    content: np.ndarray | tuple[int, ...],
+    content: np.ndarray | LazyRows | tuple[int, ...],
     attributes: dict[str, Any],
     compressed: bool = False,
 ) -> None:
@@ -96,7 +111,7 @@ def _copy_out(
     import zarr
     from zarr.codecs import Crc32cCodec, GzipCodec
 
-    values = content if isinstance(content, np.ndarray) else np.broadcast_to(np.nan, content)
+    values = np.broadcast_to(np.nan, content) if isinstance(content, tuple) else content
     written: dict[str, Any] = {}
     array = zarr.create_array(
         zarr.storage.MemoryStore(written),
@@ -109,7 +124,9 @@ def _copy_out(
         attributes=attributes,
         config={"write_empty_chunks": True},
     )
-    if values is content:
-        array[...] = values
-    for key in sorted(written):
-        files.write(f"{folder}/{key}", written[key].to_bytes())
+    for start in range(0, values.shape[0], chunks[0]) if values is content else ():
+        rows = slice(start, start + chunks[0])
+        array[rows] = values[rows]
+        for key in written.keys() - {"zarr.json"}:
+            files.write(f"{folder}/{key}", written.pop(key).to_bytes())
+    files.write(f"{folder}/zarr.json", written["zarr.json"].to_bytes())

@@ -8,6 +8,7 @@ import numpy as np
 from pbdw_dist.compute.layouts import LayoutRequest, Placement
 from pbdw_dist.compute.sensor_set import SensorSet, build_sensor_set
 from pbdw_dist.compute.sites import Sites
+from pbdw_dist.method.columns import Columns
 from pbdw_dist.method.kernels import Kernel
 from pbdw_dist.method.update_labels import parse_update
 from pbdw_dist.space.space import Space
@@ -25,7 +26,7 @@ class SetInputs:
     sites: Sites
     kernels: Mapping[str, Kernel]
     modes: np.ndarray
-    truths: np.ndarray
+    truths: Columns
 
 
 def set_entry(plan: Plan, index: SetIndex) -> str:
@@ -39,7 +40,7 @@ def sensor_set(
     inputs: SetInputs,
     place: Callable[[LayoutRequest], Placement],
 ) -> SensorSet:
-    plan, study, fields = stored.plan, stored.study, inputs.truths
+    plan, study = stored.plan, stored.study
     choice, noise = plan.choice(index), plan.settings.noise
     layout, _, trial = choice.layout.partition("-")
     request = LayoutRequest(
@@ -56,7 +57,7 @@ def sensor_set(
         noise=replace(noise, sigma=tuple(plan.middle_snr * each for each in noise.sigma)),
         spacing=study.sensors.spacing,
     )
-    if (prior := request.update.prior).history > 1:
-        fields = np.hstack([fields, learnt.earlier_fields(stored, prior.history)])
+    prior = request.update.prior
+    earlier = learnt.earlier_fields(stored, prior.history) if prior.history > 1 else None
     knowledge = learnt.knowledge(stored, prior, request.background)
-    return build_sensor_set(request, place(request), knowledge, fields, plan.truth_count)
+    return build_sensor_set(request, place(request), knowledge, inputs.truths, earlier)

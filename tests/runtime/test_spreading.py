@@ -6,7 +6,7 @@ import xarray
 from runtime.faults import Site, sample, written
 from scipy import linalg
 
-from pbdw_dist.method import factors
+from pbdw_dist.method import columns, factors
 from pbdw_dist.method.background import pod_of
 from pbdw_dist.runtime.queue import manage
 from pbdw_dist.runtime.worker.offline import OfflineStage
@@ -15,15 +15,14 @@ SMALL_BLOCKS = 900  # values: four blocks of the sample's 289 unknowns, and four
 
 
 @pytest.fixture
-def small_blocks(client, monkeypatch):
-    def set_block_values(count):
-        from pbdw_dist.method import factors
+def small_blocks(client):
+    def set_block_values(counts):
+        from pbdw_dist.method import columns, factors
 
-        factors.BLOCK_VALUES = count
+        factors.BLOCK_VALUES, columns.SLAB_VALUES = counts
 
-    usual = factors.BLOCK_VALUES
-    monkeypatch.setattr(factors, "BLOCK_VALUES", SMALL_BLOCKS)
-    client.run(set_block_values, SMALL_BLOCKS)
+    usual = factors.BLOCK_VALUES, columns.SLAB_VALUES
+    client.run(set_block_values, (SMALL_BLOCKS, 300))  # and a slab for each truth
     yield
     client.run(set_block_values, usual)
 

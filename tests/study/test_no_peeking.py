@@ -11,6 +11,7 @@ from pbdw_dist.compute.layouts import LayoutRequest, place
 from pbdw_dist.compute.observed import Observed
 from pbdw_dist.compute.sensor_set import build_sensor_set
 from pbdw_dist.method.background import pod
+from pbdw_dist.method.columns import Columns
 from pbdw_dist.method.knowledge import Knowledge
 from pbdw_dist.method.update_labels import parse_update
 from pbdw_dist.method.updates import Prior
@@ -31,7 +32,9 @@ def sensor_set_of(loaded, layout="sgreedy"):
     request = LayoutRequest(
         layout, space, pod(snapshots, space.gram, 3).modes, update, 0.03, 20, 0.6, 0, loaded.sites
     )
-    return build_sensor_set(request, place(request), Knowledge(request.background), truths, 3)
+    return build_sensor_set(
+        request, place(request), Knowledge(request.background), Columns.of(truths)
+    )
 
 
 @pytest.fixture(scope="module")

@@ -20,6 +20,7 @@ from pbdw_dist.method.background import (
     pod_product,
     weak_greedy,
 )
+from pbdw_dist.method.columns import Columns
 from pbdw_dist.method.priors.statistics import (
     SnapshotStatistics,
     factored_statistics,
@@ -155,11 +156,16 @@ class OfflineStage:
         return background
 
     @cached_property
-    def fields(self) -> tuple[np.ndarray, np.ndarray]:
+    def fields(self) -> tuple[np.ndarray, Columns]:
         """The background's modes and the truths, as columns of one type."""
-        modes, truths = self.background().modes, self.columns(self.study.truths)
-        dtype = np.result_type(modes, truths)
-        return np.ascontiguousarray(modes, dtype), np.ascontiguousarray(truths, dtype)
+        modes, wanted = self.background().modes, self.study.truths
+        dtype = np.result_type(modes, *{self.snapshot(each)[0].dtype for each in wanted})
+
+        def load(some: slice) -> np.ndarray:
+            return np.ascontiguousarray(self.columns(wanted[some]), dtype)
+
+        truths = Columns(len(modes), len(wanted), load).kept_if_few()
+        return np.ascontiguousarray(modes, dtype), truths
 
     def statistics(self) -> SnapshotStatistics:
         study, training = self.study, self.study.training_parameters

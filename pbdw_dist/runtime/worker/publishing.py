@@ -6,7 +6,7 @@ import numpy as np
 
 from pbdw_dist.errors import InputError
 from pbdw_dist.method import quantities
-from pbdw_dist.method.background import Background
+from pbdw_dist.method.columns import Columns
 from pbdw_dist.method.orthonormal import norms
 from pbdw_dist.method.priors.box import Box
 from pbdw_dist.method.update_labels import parse_update
@@ -14,14 +14,14 @@ from pbdw_dist.runtime.worker.offline import OfflineStage
 from pbdw_dist.space.space import Space
 from pbdw_dist.store.checksums import pack
 from pbdw_dist.store.kernel_tables import KERNELS_FILE, tabulate
-from pbdw_dist.store.layout import ArrayLayout
+from pbdw_dist.store.layout import ArrayLayout, LazyRows
 from pbdw_dist.store.learnt import EARLIER_FILE, OVERVIEW_FILE, STATISTICS_FILE, TrainingOverview
 from pbdw_dist.store.stored import SPACE_FILE
 from pbdw_dist.study.model import Study, describe
 from pbdw_dist.study.solved import kernels_of
 
 
-def publish(offline: OfflineStage, background: Background) -> None:
+def publish(offline: OfflineStage, spectrum: np.ndarray) -> None:
     space, stored, plan, (modes, truths) = (
         offline.space,
         offline.stored,
@@ -32,16 +32,16 @@ def publish(offline: OfflineStage, background: Background) -> None:
     def keep(key: str, record: Any) -> None:
         stored.files.write(f"{stored.folder}/{key}", pack(record))
 
-    sizes = _sizes(space, truths)
+    sizes = np.vstack([_sizes(space, slab) for slab in truths.slabs()])
     if (sizes == 0).any():
         zero = describe(plan.study.truths[int(np.argwhere(sizes == 0)[0, 0])])
         raise InputError(f"A field at {zero} is zero, so it has no relative error.", "truth")
-    fields = {
+    fields: dict[str, tuple[tuple[str, ...], np.ndarray | LazyRows]] = {
         "nodes": (("node", "axis"), space.nodes),
-        "background": (("mode", "node", "component"), _in_own_units(space, modes)),
+        "background": (("mode", "node", "component"), _in_own_units(space, Columns.of(modes))),
         "truth_field": (("truth", "node", "component"), _in_own_units(space, truths)),
         "truth_norm": (("truth", "norm"), sizes[:, :2]),
-        "spectrum": (("step",), background.spectrum),
+        "spectrum": (("step",), spectrum),
     }
     keep(SPACE_FILE, space.to_arrays())
     if plan.study.kernels:
@@ -68,9 +68,14 @@ def _kernel_tables(study: Study, space: Space) -> dict[str, np.ndarray]:
     }
 
 
-def _in_own_units(space: Space, columns: np.ndarray) -> np.ndarray:
-    fields = columns.T.reshape(-1, len(space.nodes), space.components)
-    return fields if len(space.quantities) == 1 else fields * quantities.scales(space.quantities)
+def _in_own_units(space: Space, columns: Columns) -> LazyRows:
+    shape, scales = (len(space.nodes), space.components), quantities.scales(space.quantities)
+
+    def load(some: slice) -> np.ndarray:
+        fields = columns.load(some).T.reshape(-1, *shape)
+        return fields if len(space.quantities) == 1 else fields * scales
+
+    return LazyRows((columns.count, *shape), load(slice(1)).dtype, load)
 
 
 def _sizes(space: Space, columns: np.ndarray) -> np.ndarray:
@@ -103,7 +108,8 @@ def _overview(
         )
         ends += [values.min(axis=(0, 2)), values.max(axis=(0, 2))]
         coefficients.append(((space.gram @ field).conj() @ modes).conj())
-    errors = _sizes(space, truths - total[:, None] / len(training)) / sizes
+    mean = total[:, None] / len(training)
+    errors = np.vstack([_sizes(space, slab - mean) for slab in truths.slabs()]) / sizes
     limits = np.array([np.min(ends, axis=0), np.max(ends, axis=0)])
     scales, box = quantities.scales(space.quantities), Box.around(np.array(coefficients))
     return TrainingOverview(errors.mean(axis=0), limits * scales, box, unexplained)

@@ -122,7 +122,7 @@ def background(run: _Run) -> int:
         solves.append(solved)
         _step(run, solved)
 
-    publish(run.offline, run.offline.background(stepped))
+    publish(run.offline, run.offline.background(stepped).spectrum)
     if run.offline.spread:
         run.offline.spread.discard()
     return sum(solves)
