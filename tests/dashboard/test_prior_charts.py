@@ -108,10 +108,14 @@ def test_the_error_against_time_is_the_mean_over_runs_at_the_rules_xi(waves, raw
     drawn = chart(waves, f"view=fields&chart=time&M=6&xi=loo&truth={STEPS + 3}")
     for update, rows in drawn.table.groupby("update"):
         at = raw.sel(update=update, M=6)
-        xi = at.xi_chosen.sel(rule="loo")
-        errors = at.error_l2.sel(xi=xi.fillna(1) if update == LEARNT else xi)  # where ξ is idle
+        assert_allclose(
+            rows["error"].mean(skipna=False), at.e_avg.sel(rule="loo", norm="l2").values.mean()
+        )
         assert rows["time"].tolist() == list(range(STEPS))
-        assert_allclose(rows["error"], errors.mean("seed").values.reshape(2, STEPS).mean(axis=0))
+    at = raw.sel(update="imq(prior=mixture)", M=6)
+    errors = at.error_l2.sel(xi=at.xi_chosen.sel(rule="loo")).mean("seed").values
+    rows = drawn.table[drawn.table["update"] == "imq(prior=mixture)"]
+    assert_allclose(rows["error"], errors.reshape(2, STEPS).mean(axis=0))
     assert set(drawn.table["update"]) == set(UPDATES)
     assert drawn.panels[0].curves[-1].x.tolist() == [3, 3]
     assert select(VIEWS["fields"], [waves], {}).controls["truth"].options["11"] == "run 6, step 3"

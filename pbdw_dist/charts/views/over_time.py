@@ -23,7 +23,11 @@ def chart(selection: Selection) -> Chart:
     rows = tidy(error=_errors(each_update))
     rows = rows.assign(time=times[rows["truth"]])
     groups = rows.groupby(["update", "time"], sort=False)["error"]
-    columns = {"error": groups.mean(), "low": groups.quantile(0.1), "high": groups.quantile(0.9)}
+    columns = {
+        "error": groups.mean(skipna=False),
+        "low": groups.quantile(0.1),
+        "high": groups.quantile(0.9),
+    }
     table = pd.DataFrame(columns).reset_index().assign(shown=times[int(selection["truth"])])
     encoding = Encoding(
         "time",

@@ -37,7 +37,8 @@ def coverage(selection: Selection) -> Chart:
 
 def unusual(selection: Selection) -> Chart:
     encoding = _encoding("unusual", PlotAxis("Share flagged as unusual"), NOT_LEARNT)
-    return lines(selection, _table(selection, "unusual"), encoding)
+    encoding = replace(encoding, levels={"ordinary": "one in twenty"})
+    return lines(selection, _table(selection, "unusual").assign(ordinary=0.05), encoding)
 
 
 def parameters(selection: Selection) -> Chart:
@@ -83,8 +84,8 @@ VIEW = View(
         Topic(
             "unusual",
             "How often the readings are unlike the snapshots",
-            "A flagged estimate does not rely on the prior, and above 0.05 the snapshots do not "
-            "cover the true fields.",
+            "A flagged estimate does not rely on the prior, and above the dashed line the "
+            "snapshots may not cover the true fields.",
             unusual,
             _unguarded,
         ),
