@@ -54,12 +54,13 @@ def under(work, value, limit, unit="s"):
 
 @dataclass(frozen=True)
 class Usage:
-    """Memory is peak resident gigabytes."""
+    """Memory is peak resident gigabytes. `processor` is the seconds of all the processes."""
 
     seconds: float
     runner: float
     worker: float
     total: float
+    processor: float
 
 
 class Watch:
@@ -68,6 +69,7 @@ class Watch:
     def __init__(self, pid):
         self._process, self._start = psutil.Process(pid), time.perf_counter()
         self._runner = self._worker = self._total = 0.0
+        self._processor = {}
 
     def sample(self):
         with suppress(psutil.Error):
@@ -75,10 +77,14 @@ class Watch:
             children = [child.memory_info().rss / 1e9 for child in self._process.children(True)]
             self._runner, self._worker = max(self._runner, own), max(self._worker, 0, *children)
             self._total = max(self._total, own + sum(children))
+            for each in (self._process, *self._process.children(True)):
+                self._processor[each.pid] = sum(each.cpu_times()[:2])
 
     def usage(self):
         elapsed = time.perf_counter() - self._start
-        return Usage(elapsed, self._runner, self._worker, self._total)
+        return Usage(
+            elapsed, self._runner, self._worker, self._total, sum(self._processor.values())
+        )
 
 
 def pbdw(*arguments, cwd):

@@ -24,7 +24,9 @@ class Tally:
 
 def summed_estimates(settings: BlockSettings, values: Values) -> Values:
     """All that the summaries need of a tile's or a block's arrays (…, seed, ξ, truth)."""
-    errors = [values[name].sum(axis=-3).mean(axis=-1) for name in ("error_l2", "error_h1")]
+    # The order of a sum, and so its rounding, follows the layout in memory.
+    arrays = (np.ascontiguousarray(values[name]) for name in ("error_l2", "error_h1"))
+    errors = [array.sum(axis=-3).mean(axis=-1) for array in arrays]
     edges = [at_edge(values[RULES[r].score], settings.xi).mean(-1).sum(-1) for r in settings.rules]
     return {"errors": np.stack(errors, -1), "at_edge": np.stack(edges, -1)}
 

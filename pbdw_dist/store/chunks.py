@@ -22,7 +22,6 @@ from pbdw_dist.study.variables import (
     BLOCK,
     block_variables,
     is_compressed,
-    left_out,
     summary_variables,
     summed_shapes,
 )
@@ -56,10 +55,7 @@ def _chunk_key(name: str, position: Iterable[int]) -> str:
 
 
 class TileFiles:
-    """A tile's values are by variable, in the shape of a chunk, with M first.
-
-    The variables that the study leaves out have their place among the values, but not in files.
-    """
+    """A tile's values are by variable, in the shape of a chunk, with M first."""
 
     def __init__(self, study: StoredStudy) -> None:
         self.study = study
@@ -67,13 +63,12 @@ class TileFiles:
         self._shapes = {
             name: layout.chunk(name)[len(SET) :] for name in block_variables(study.plan)
         }
-        self._left_out = {name: layout.chunk(name)[len(SET) :] for name in left_out(study.plan)}
         summed = dict.fromkeys(RECEIPT, ()) | summed_shapes(study.plan)
         self._summed = {name: (study.plan.tiling.M, *shape) for name, shape in summed.items()}
 
     def blank(self, tile: Tile) -> Values:
         shapes = {name: self._shapes[name] for name in self._keys(tile)}
-        shapes |= self._left_out | self._summed
+        shapes |= self._summed
         return {name: np.full(shape, np.nan) for name, shape in shapes.items()}
 
     def receipt(self, tile: Tile) -> Values | None:
@@ -91,7 +86,7 @@ class TileFiles:
             if (chunk := _read(self.study, key, self._shapes[name])) is None:
                 return None
             values[name] = chunk
-        return values | {name: np.full(shape, np.nan) for name, shape in self._left_out.items()}
+        return values
 
     def write(self, tile: Tile, values: Values) -> None:
         for name, key in self._keys(tile).items():

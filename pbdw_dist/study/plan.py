@@ -30,6 +30,7 @@ from pbdw_dist.study.model import Parameters, Study
 
 CHUNK_VALUES = 131_072  # a megabyte
 BATCH_COLUMNS = 4_096  # seeds × truths in one matrix product, which bounds a worker's memory
+GATHERED = 2_000_000  # mean errors, over a run of M and all seeds, that the runner joins at once
 TILE_SECONDS = 2.0
 CHAIN_LENGTH = 10
 
@@ -314,7 +315,12 @@ class Plan:
         fit = min(CHUNK_VALUES // self.per_seed, BATCH_COLUMNS // self.truth_count)
         seeds = _even_length(len(self.seeds), fit)
         in_time = int(TILE_SECONDS / self._block_seconds(sweep.M[-1], seeds))
-        Ms = _even_length(len(sweep.M), min(CHUNK_VALUES // (seeds * self.per_seed), in_time))
+        most = CHUNK_VALUES // (seeds * self.per_seed)
+        if self.study.store.keep == "summaries":
+            choices = len(sweep.snr) * len(sweep.rules)
+            largest = max(seeds * choices * self.truth_count, self.per_seed)
+            most = min(CHUNK_VALUES // largest, GATHERED // (len(self.seeds) * choices))
+        Ms = _even_length(len(sweep.M), min(most, in_time))
         per_layout = 2 * len(sweep.M) * len(sweep.snr) * max(len(sweep.xi), 4 * len(sweep.rules))
         return Tiling(seeds, Ms, _even_length(len(self.layouts), CHUNK_VALUES // per_layout))
 

@@ -26,6 +26,7 @@ from pbdw_dist.store.stored import StoredStudy
 from pbdw_dist.study.checks import check_fit
 from pbdw_dist.study.model import Parameters, describe
 from pbdw_dist.study.plan import SetIndex, Tile
+from pbdw_dist.study.variables import left_out
 
 
 @dataclass(frozen=True)
@@ -198,9 +199,11 @@ def _tiles_of(job: Job, folder: str) -> TileFiles | None:
 def _fill(run: _Run, view: Values, row: int, block: Values) -> None:
     for name in view.keys() & block.keys():
         view[name][row] = block[name]
-    if "errors" in view and "errors" not in block:  # the estimates themselves will not be kept
-        own = {name: array[row] for name, array in view.items()}
-        for name, sums in summed_estimates(run.offline.plan.settings, own).items():
+    if "errors" in view and "errors" not in block:  # the estimates themselves are not kept
+        plan, (levels, seeds) = run.offline.plan, view["e_avg"].shape[1:3]
+        shape = levels, seeds, len(plan.settings.xi), plan.truth_count
+        whole = {name: np.broadcast_to(block.get(name, np.nan), shape) for name in left_out(plan)}
+        for name, sums in summed_estimates(plan.settings, whole).items():
             view[name][row] = sums
     view["done"][row] = 1
 
