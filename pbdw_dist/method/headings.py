@@ -17,6 +17,12 @@ _ROW_LABEL = re.compile(
     r"|#|t|nr?|no\.?|id|row|index|label|name|case|run|sample|step|iteration|frame|snapshot|seconds"
     r"|record|scan|x_value|unnamed: \d+|(elapsed[ _]?)?(date|time|zeit|datum).*"
 )
+_SCALES = (
+    {"k", "c", "f"},
+    {"pa", "hpa", "kpa", "mpa", "bar", "mbar", "psi", "atm", "mmhg", "torr"},
+    {"m/s", "mm/s", "cm/s", "km/h", "ft/s", "mph", "knots"},
+    {"m", "cm", "mm", "μm"},
+)
 _AXES = ("x", "y", "z", "lon", "lat", *"0123456789")
 
 
@@ -55,7 +61,7 @@ class Channels:
         full = [f"{name}.{part}" if part else name for name in names for part in self.components]
         self.titles = list(full)
         """Each channel's heading: just the sensor's name, if it reads nothing else."""
-        for sensor in np.flatnonzero(self.reads.sum(axis=1) == 1):
+        for sensor in np.flatnonzero(self.reads.sum(axis=1) == 1).tolist():
             self.titles[sensor * self.shape[1] + self.reads[sensor].argmax()] = names[sensor]
         self._exact = {name: k for each in (full, self.titles) for k, name in enumerate(each)}
         folded: dict[str, set[int]] = {}
@@ -74,8 +80,8 @@ class Channels:
 
     def find(self, heading: str) -> int | None:
         """The channel, whatever the heading's case, unit, or Campbell's suffix for a mean."""
-        bare = split_unit(heading.strip())[0]
-        for name in (heading.strip(), bare, bare.removesuffix("_Avg")):
+        whole, bare = heading.strip(), split_unit(heading.strip())[0]
+        for name in (whole, bare, whole.replace("_Avg(", "("), bare.removesuffix("_Avg")):
             if (channel := self._exact.get(name, self._folded.get(fold(name)))) is not None:
                 return channel
         return None
@@ -87,7 +93,10 @@ class Channels:
     def columns(self, headings: Sequence[str], source: str) -> dict[int, int]:
         """The column of each channel that has one."""
         columns: dict[int, int] = {}
+        names = [split_unit(heading.strip())[0] for heading in headings]
         for column, channel in enumerate(map(self.find, headings)):
+            if names[column] == "t" and "t" not in self._exact and "T" in names:
+                continue  # the time, beside a sensor called T
             if channel is not None and columns.setdefault(channel, column) != column:
                 title = self.titles[channel]
                 raise InputError(f"{source} has two columns for {title!r}. Remove one.")
@@ -103,10 +112,15 @@ class Channels:
 
     def unit_in(self, heading: str) -> str:
         # The brackets in a sensor's own name, as in `wall (north)`, hold no unit.
-        return "" if fold(heading) in self._folded else split_unit(heading.strip())[1]
+        return (
+            ""
+            if fold(heading.replace("_Avg(", "(")) in self._folded
+            else split_unit(heading.strip())[1]
+        )
 
-    def refuse_mixed_units(self, units: dict[int, str], source: str) -> None:
-        """All the channels of one field must state one unit, or none."""
+    def check_units(self, units: dict[int, str], own: Sequence[str], source: str) -> list[str]:
+        """The channels of a field must state one unit or none. `own` are the snapshots', by
+        component. Returns a sentence for each unit that may or may not be theirs."""
         by_field: dict[str, dict[str, str]] = {}
         for channel, unit in units.items():
             part = self.components[channel % self.shape[1]]
@@ -119,6 +133,19 @@ class Channels:
                     f"{source} gives readings in {' and '.join(stated.values())}. "
                     "Give them all in the unit of the snapshots."
                 )
+        pairs = {(unit, own[channel % len(own)]) for channel, unit in units.items() if own}
+        doubts = (unit_clash(*pair, f"{source} gives readings", "readings") for pair in pairs)
+        return sorted(filter(None, doubts))
+
+
+def unit_clash(unit: str, own: str, subject: str, what: str) -> str | None:
+    """Refuse a unit that is known to differ from the snapshots' `own`, and doubt any other."""
+    if not unit or not own or len(both := {plain_unit(unit), plain_unit(own)}) == 1:
+        return None
+    clash = f"{subject} in {unit}, but the snapshots are in {own}."
+    if any(both <= scale for scale in _SCALES):
+        raise InputError(f"{clash} Convert the {what} to {own}.")
+    return f"{clash} They are taken as they stand."
 
 
 def plain_unit(unit: str) -> str:

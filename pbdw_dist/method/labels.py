@@ -1,6 +1,8 @@
 """Put labelled readings in the sensors' order: pandas and xarray objects, and mappings."""
 
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ from pbdw_dist.errors import InputError, suggest
 from pbdw_dist.method.headings import Channels, fold, labels_rows
 
 _Column = tuple[str, np.ndarray]
+_SENSORS = ("sensor", "sensors", "probe", "station")
 
 
 def in_order(
@@ -16,24 +19,96 @@ def in_order(
     names: Sequence[str],
     components: Sequence[str] = (),
     reads: np.ndarray | None = None,
+    units: Sequence[str] = (),
+    places: Mapping[str, np.ndarray] | None = None,
 ) -> Any:
     """Labelled readings as an array ([row,] sensor[, component]), with NaN where there are none.
 
     Labels that name no sensor are refused. Readings without labels come back as they are.
+    `units` are the snapshots', by component, and `places` the sensors' coordinates, by axis.
     """
+    if isinstance(readings, list | tuple) and readings and _is_record(readings[0]):
+        return np.array(
+            [in_order(row, names, components, reads, units, places) for row in readings]
+        )
+    if hasattr(readings, "_asdict"):
+        readings = readings._asdict()
+    elif fields := getattr(getattr(readings, "dtype", None), "names", None):
+        readings = {name: readings[name] for name in fields}
     if not isinstance(readings, Mapping) and not hasattr(readings, "to_numpy"):
         return readings
     channels = Channels(names, components, reads)
     if isinstance(readings, Mapping):
+        _require_same_rows(readings)
         columns = [c for key in readings for c in _of_entry(_text(key), readings[key], channels)]
     elif (found := _of_array(readings, channels)) is not None:
         columns = found
     elif channels.names_sensor(name := _text(getattr(readings, "name", ""))):
         columns = list(_of_entry(name, readings, channels))
     else:
-        return _unlabelled(readings, channels)
-    values = _gathered(columns, channels)
+        return _unlabelled(_by_place(readings, places or {}), channels)
+    values = _gathered(columns, channels, _stated_units(readings, channels), units)
     return values if channels.shape[1] > 1 else values[..., 0]
+
+
+def _is_record(row: Any) -> bool:
+    return isinstance(row, Mapping) or hasattr(row, "to_numpy") or hasattr(row, "_asdict")
+
+
+def _require_same_rows(entries: Mapping[Any, Any]) -> None:
+    """Series that were logged apart must not be laid side by side by position."""
+    rows = {
+        key: labels
+        for key, each in entries.items()
+        if hasattr(each, "to_numpy") and len(axes := _axes(each)) == 1 and (labels := axes[0])
+    }
+    for (one, first), (other, second) in pairwise(rows.items()):
+        if first != second:
+            raise InputError(
+                f"The rows of {one!r} and {other!r} have different labels. Align them first, as "
+                "pandas.DataFrame(readings) does."
+            )
+
+
+def _stated_units(readings: Any, channels: Channels) -> dict[int, str]:
+    """By channel, from xarray's attribute `units`: of one sensor, one field, or the whole."""
+    entries = readings.items() if isinstance(readings, Mapping) else [("", readings)]
+    stated = {}
+    for key, each in entries:
+        if isinstance(unit := getattr(each, "attrs", {}).get("units"), str):
+            name = fold(_text(key))
+            for channel in channels.wanted:
+                sensor, part = divmod(channel, channels.shape[1])
+                own = channels.titles[channel], channels.names[sensor], channels.components[part]
+                whole = len(entries) == 1 and channels.shape[1] == 1
+                if whole or name in {fold(text) for text in (*own, own[2].split(".")[0]) if text}:
+                    stated[channel] = unit
+    return stated
+
+
+def _by_place(array: Any, places: Mapping[str, np.ndarray]) -> Any:
+    """An xarray object without names, put in order by its coordinates or a dimension `sensor`."""
+    if not hasattr(array, "dims"):
+        return array
+    given = {a: array.coords[a] for a in places if a in array.coords and array.coords[a].ndim == 1}
+    if len(dims := {each.dims[0] for each in given.values()}) == 1:
+        wanted = np.column_stack([places[axis] for axis in given])
+        found = np.column_stack(list(given.values()))
+        distances = np.linalg.norm(wanted[:, None] - found, axis=-1)
+        near = distances <= 1e-3 * np.ptp(wanted, axis=0).max() + 1e-5 * np.abs(wanted).max()
+        dim, order = dims.pop(), distances.argmin(axis=1)
+        if len(found) == len(wanted) and near.diagonal().all():
+            order = np.arange(len(found))
+        if sorted(order) != list(range(len(found))) or not near[range(len(order)), order].all():
+            raise InputError(
+                f"The readings' {', '.join(given)} are not the sensors' places. Give one reading "
+                "at each of `sensors`, or label them with the sensors' names."
+            )
+        array = array.isel({dim: order}).drop_vars(list(given))
+    else:
+        dim = next((each for each in array.dims if fold(str(each)) in _SENSORS), None)
+    times = [each for each in array.dims if each != dim and labels_rows(str(each))]
+    return array.transpose(*times, dim, ...) if dim and times else array
 
 
 def _text(label: Any) -> str:
@@ -133,14 +208,18 @@ def _unlabelled(array: Any, channels: Channels) -> Any:
     return array
 
 
-def _gathered(columns: list[_Column], channels: Channels) -> np.ndarray:
+def _gathered(
+    columns: list[_Column], channels: Channels, stated: dict[int, str], own: Sequence[str]
+) -> np.ndarray:
     headings = [heading for heading, _ in columns]
     found = channels.columns(headings, "The table of readings")
     for column, heading in enumerate(headings):
         if column not in found.values() and not (found and labels_rows(heading)):
             raise _unknown(heading, channels)
     units = {channel: channels.unit_in(headings[column]) for channel, column in found.items()}
-    channels.refuse_mixed_units(units, "The table")
+    units = {channel: unit or stated.get(channel, "") for channel, unit in units.items()}
+    for doubt in channels.check_units(units, own, "The table"):
+        warnings.warn(doubt, stacklevel=2)
     given = {channel: _numbers(*columns[column]) for channel, column in found.items()}
     shapes = {values.shape for values in given.values()}
     if len(shapes) != 1 or len(lead := shapes.pop()) > 1:

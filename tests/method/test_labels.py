@@ -10,6 +10,7 @@ from pbdw_dist.method.labels import in_order
 NAMES = ["TC1", "TC2", "TC3"]
 VALUES = np.arange(12.0).reshape(4, 3)
 TABLE = pd.DataFrame(VALUES, columns=NAMES).iloc[:, [2, 0, 1]]
+PLACES = {"x": np.array([0.1, 0.2, 0.3])}
 VECTORS = np.arange(36.0).reshape(4, 3, 3)
 PARTS = ["p", "U.x", "U.y"]
 CUBE = xr.DataArray(
@@ -25,6 +26,12 @@ CUBE = xr.DataArray(
         TABLE.assign(time=list("abcd")),
         TABLE.astype("Float64"),
         TABLE.T,
+        TABLE.to_records(),
+        TABLE.to_dict("records"),
+        [row for _, row in TABLE.iterrows()],
+        list(TABLE.itertuples()),
+        xr.DataArray(VALUES.T, dims=("sensor", "time")),
+        xr.DataArray(TABLE.values, dims=("t", "k"), coords={"x": ("k", [0.3, 0.1, 0.2])}),
         TABLE.to_dict("list"),
         TABLE.to_xarray(),
         xr.DataArray(TABLE, dims=("time", "sensor")).T,
@@ -33,7 +40,7 @@ CUBE = xr.DataArray(
     ],
 )
 def test_labels_outrank_position(given):
-    assert_array_equal(in_order(given, NAMES, [""]), VALUES)
+    assert_array_equal(in_order(given, NAMES, [""], places=PLACES), VALUES)
 
 
 def test_a_sensor_without_a_column_is_blank():
@@ -80,9 +87,13 @@ def test_readings_without_labels_pass_through(given):
         (TABLE.assign(tc1=0), "two columns for 'TC1'"),
         ({"TC1 (K)": 1, "TC2 (°C)": 2}, "in K and °C"),
         ({"TC1": [1, 2], "TC2": [1]}, "the same number"),
+        ({"TC1": TABLE.TC1, "TC2": TABLE.TC2[::-1]}, "Align them"),
+        ({"TC1 (°C)": 20}, "Convert the readings to K"),
+        (xr.DataArray(TABLE, attrs={"units": "degC"}), "Convert the readings to K"),
+        (xr.DataArray(VALUES[0], coords={"x": [0.1, 0.2, 0.4]}), "not the sensors' places"),
         ({"TC1": ["a"]}, "must be numbers"),
     ],
 )
 def test_labels_that_do_not_match_are_refused(given, message):
     with pytest.raises(InputError, match=message):
-        in_order(given, NAMES)
+        in_order(given, NAMES, units=["K"], places=PLACES)

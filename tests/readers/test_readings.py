@@ -66,6 +66,8 @@ def test_components_and_complex_values(read):
         ("time,1,2", ("1", "2")),
         ("t,wall (north),wall (south)", ("wall (north)", "wall (south)")),
         (",time,t", ("time", "t")),
+        ("t (s),T (K),U", ("T", "U")),
+        ("TIMESTAMP,T_Avg(1),T_Avg(2)", ("T(1)", "T(2)")),
     ],
 )
 def test_awkward_names_are_still_sensors(read, header, names):
@@ -219,3 +221,25 @@ def test_probes_are_matched_by_place_across_fields_and_restarts(tmp_path):
     probes(tmp_path / "p", [0.15], ["1 7"])
     with pytest.raises(InputError, match="no probe at any sensor"):
         next(read_readings(tmp_path / "p", rig_of(NAMES)))
+
+
+def test_a_long_log_never_takes_another_quantity_or_unit_for_a_sensors_own(read):
+    text = "time,sensor,quantity,value\n0,s1,T,1\n0,door,state,open\n1,s1,RH,55\n2,s1,T,3\n"
+    (batch,) = read(text, ["s1"], quantities=[Quantity("T")])
+    assert (batch.labels, batch.values.ravel().tolist()) == (["0", "2"], [1, 3])
+    with pytest.raises(InputError, match="both as 'T' and as 'RH'"):
+        read(text, ["s1"])
+    with pytest.raises(InputError, match="both as 'C' and as 'F'"):
+        read("time,sensor,value,unit\n0,s1,20,C\n1,s1,68,F\n")
+
+
+@pytest.mark.parametrize(
+    ("text", "doubt"),
+    [
+        ("time,sensor,value\n0.01,s1,1\n0.02,s2,2\n1.01,s1,1\n1.02,s2,2\n", "Round the times"),
+        ("date,s1\n25-03-01 10:00,1\n25-03-02 10:00,1\n", "If it starts with its year"),
+    ],
+)
+def test_times_that_may_be_meant_otherwise_get_a_remark(read, text, doubt):
+    read(text)
+    assert doubt in read.remarks[0]

@@ -10,7 +10,8 @@ import numpy as np
 from pbdw_dist.errors import InputError
 from pbdw_dist.io.arrays.npy import open_npy
 from pbdw_dist.io.markers import describe_marker
-from pbdw_dist.io.readings.logs import LongLog, open_log
+from pbdw_dist.io.readings.logs import open_log
+from pbdw_dist.io.readings.long_logs import LongLog
 from pbdw_dist.io.readings.probes import is_probe_file, read_probes
 from pbdw_dist.io.readings.rig import ReadingBatch, Rig
 from pbdw_dist.io.readings.row_labels import LogProgress

@@ -11,7 +11,8 @@ import numpy as np
 from pbdw_dist.errors import InputError
 from pbdw_dist.io.files import reading
 from pbdw_dist.io.readings.lines import Bookmark, GrowingLines
-from pbdw_dist.io.readings.logs import LongLog, WideLog, open_log
+from pbdw_dist.io.readings.logs import WideLog, open_log
+from pbdw_dist.io.readings.long_logs import LongLog
 from pbdw_dist.io.readings.probes import is_probe_file
 from pbdw_dist.io.readings.rig import ReadingBatch, Rig
 from pbdw_dist.io.readings.row_labels import LogProgress

@@ -1,5 +1,6 @@
 """A log's labels and times, from the columns that hold no readings."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -24,6 +25,7 @@ from pbdw_dist.method.headings import fold
 
 _SERIALS = ("#", "record", "scan")
 _DAY = 86400
+_SHORT_YEAR = re.compile(r"\d\d([-/.]\d\d){2}(?!\d)")
 
 
 @dataclass
@@ -59,8 +61,9 @@ class RowLabels:
         self._example = "" if self._date is None else filled[self._date]
         self._needs_order = bool(self._example) and np.isnan(date_seconds(self._example, None))
         self._order: str | None = None
-        start = self._numbers(first[:1], timed[0]) if timed and np.isnan(self._unit or 0) else []
-        self._serial = any(30_000 < value < 60_000 for value in start)
+        self._serial = bool(np.isnan(self._unit or 0)) and any(
+            30_000 < value < 60_000 for value in self._numbers(first[:1], timed[0])
+        )
 
     def settle_dates(self) -> None:
         """Look through a finished file for a date that shows which of day and month is first."""
@@ -77,6 +80,11 @@ class RowLabels:
             remark(
                 f"{self._table.path}: its times are taken as plain numbers. If they are a "
                 "spreadsheet's dates, save them as 2025-03-01 10:00:00."
+            )
+        if self._order == ORDERS[0] and _SHORT_YEAR.match(self._example):
+            remark(
+                f"{self._table.path}: a date like {self._example!r} is taken to start with its "
+                "day. If it starts with its year, write it as 2025-03-01."
             )
         if self._needs_order and self._order is None:
             remark(

@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from pbdw_dist.method.headings import fold, split_unit
+from pbdw_dist.method.headings import fold, labels_rows, split_unit
 
 _SECONDS = {
     name: size
@@ -46,6 +46,12 @@ def time_unit(heading: str, unit: str = "") -> float | None:
     if not _TIME.fullmatch(name) or (name == "t" and unit and unit not in _SECONDS):
         return None
     return _SECONDS.get("s" if name in ("seconds", "x_value") else unit, np.nan)
+
+
+def labels_a_row(heading: str) -> bool:
+    """Whether such a column holds times or counts. `T (K)` does not."""
+    is_temperature = fold(split_unit(heading)[0]) == "t" and time_unit(heading) is None
+    return (labels_rows(heading) or time_unit(heading) is not None) and not is_temperature
 
 
 def zone_in(heading: str) -> str:
