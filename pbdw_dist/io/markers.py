@@ -1,6 +1,7 @@
 """Spot the numbers that solvers and loggers write to mean "no value"."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,25 +13,21 @@ _GAP = 1e6
 
 
 def find_marker(
-    values: np.ndarray, blanks: bool = False, guess: bool = True
+    values: np.ndarray, blanks: bool = False, guess: bool = True, trusted: Sequence[float] = ()
 ) -> tuple[int, ...] | None:
-    """The index of the first infinity, NaN unless `blanks` are allowed, or marker if we `guess`."""
+    """The index of the first infinity, NaN unless `blanks` are allowed, or marker if we `guess`.
+
+    The `trusted` numbers are known to be values, however they look.
+    """
     for part in (values.real, values.imag) if np.iscomplexobj(values) else (values,):
         bad = np.isinf(part) if blanks else ~np.isfinite(part)
         if guess and not bad.any() and _has_suspect_end(part):
             known = part[~np.isnan(part)]
             bad = _huge(part, known) | _customary(part, known)
+            bad &= ~np.isin(part, trusted)
         if bad.any():
             return tuple(int(i) for i in np.unravel_index(np.argmax(bad), bad.shape))
     return None
-
-
-def is_water_and_air(values: np.ndarray) -> bool:
-    """Whether these are two densities in kg/m³, of which water's only looks like a marker."""
-    if np.iscomplexobj(values) or not 999 <= (top := np.fmax.reduce(values, None)) < 1000:
-        return False
-    rest = values[values < top]
-    return bool(rest.size and rest.min() >= 0.9 and rest.max() <= 1.4)
 
 
 def describe_marker(value: complex) -> str:
@@ -66,7 +63,7 @@ def _huge(values: np.ndarray, known: np.ndarray) -> np.ndarray:
 def _customary(values: np.ndarray, known: np.ndarray) -> np.ndarray:
     """Values like -9999, if they are further from the rest than the rest are from each other."""
     suspects = [value for value in (known.min(), known.max()) if _is_customary(float(value))]
-    if not suspects or is_water_and_air(known):
+    if not suspects:
         return np.zeros(values.shape, dtype=bool)
     rest = known[~np.isin(known, suspects)]
     if not rest.size:

@@ -51,7 +51,9 @@ def _source(keys: DataKeys, truth: TruthKeys, folder: InputFolder) -> FieldSourc
             "stretch, or false if they are no series in time."
         )
     precision = train.snapshots.precision
-    rank = numerical_rank(found.sketch, precision)
+    # The triangle has the sketch's singular values, with or without the mean taken off.
+    small = np.asarray(np.linalg.qr(found.sketch, "r"))
+    rank = numerical_rank(small, precision)
     is_whole = len(found.sketch) == len(space.nodes) * space.components
     if rank == 0 and is_whole:
         raise InputError("Every training snapshot is zero. Check `field`.", "problem.snapshots")
@@ -75,7 +77,7 @@ def _source(keys: DataKeys, truth: TruthKeys, folder: InputFolder) -> FieldSourc
         return (field / scales(space.quantities)).ravel()
 
     defaults = {
-        "sweep.N": _sizes_from(found.sketch, rank),
+        "sweep.N": _sizes_from(small, rank),
         "sweep.update": ["none", "imq", "matern(norm=native)"],
         "sweep.rules": ["loo", "best"],
     }

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
@@ -10,11 +11,13 @@ from pydantic import BeforeValidator, Field
 from pbdw_dist.errors import InputError
 from pbdw_dist.io.arrays.containers import is_container
 from pbdw_dist.io.meshes.mesh import Mesh, read_mesh, read_points
+from pbdw_dist.io.remarks import remark
 from pbdw_dist.io.snapshots.joined import JoinedSnapshots
 from pbdw_dist.io.snapshots.opening import own_mesh
 from pbdw_dist.io.snapshots.sequence import Snapshots, open_snapshots
 from pbdw_dist.io.snapshots.series import series_files
 from pbdw_dist.io.snapshots.stacks import SeveralFields
+from pbdw_dist.method.headings import unit_clash
 from pbdw_dist.study import limits
 from pbdw_dist.study.folder import InputFolder, about
 from pbdw_dist.study.ranges import WholeAxis, distinct
@@ -173,18 +176,21 @@ def _open(
     mesh: Mesh,
     folder: InputFolder,
 ) -> JoinedSnapshots:
-    def one(runs: list[str], field: str | None, name: str | None = None) -> Snapshots:
-        paths = [folder.file(run) for run in runs]
-        return _by_name(partial(open_snapshots, paths, mesh, missing=missing), field, name)
+    def one(run: str, field: str | None, name: str | None = None) -> Snapshots:
+        read = partial(open_snapshots, folder.file(run), mesh, missing=missing)
+        return _by_name(read, field, name)
 
     arrays: list[str | None] = [*fields] if fields else [None]
     if isinstance(files, list):
-        opened = [one(files, field) for field in arrays]
+        opened = [one(files[0], field) for field in arrays]
         if len(opened) > 1 and not all(each.field for each in opened):
             raise InputError(
                 f"{files[0]} holds one array with no name, not the fields that `field` lists. "
                 'Give a file for each, as in snapshots = { p = "p.npy", U = "U.npy" }.'
             )
+        # Run by run, since the readers keep only the file that they parsed last.
+        for run, each in product(files[1:], opened):
+            each.add_run(folder.file(run))
         return JoinedSnapshots(opened, [None] * len(opened))
     if len(arrays) not in (1, len(files)):
         raise InputError(
@@ -192,7 +198,11 @@ def _open(
             "name for each file, or leave `field` out."
         )
     named = zip(files.items(), arrays * len(files), strict=False)
-    return JoinedSnapshots([one(runs, field, name) for (name, runs), field in named], list(files))
+    opened = [one(runs[0], field, name) for (name, runs), field in named]
+    for each, runs in zip(opened, files.values(), strict=True):
+        for run in runs[1:]:
+            each.add_run(folder.file(run))
+    return JoinedSnapshots(opened, list(files))
 
 
 def _open_truths(
@@ -219,4 +229,7 @@ def _open_truths(
             f"The truths have {kinds[0]} components on {second.at}, but the "
             f"snapshots have {kinds[1]} on {first.at}. Give fields of one kind."
         )
+    for own, known in zip(second.fields, first.fields, strict=True):
+        if doubt := unit_clash(own.unit, known.unit, "The truths are", "truths"):
+            remark(doubt)
     return second

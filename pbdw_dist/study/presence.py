@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pbdw_dist.errors import InputError, counted
-from pbdw_dist.io.markers import find_marker, is_water_and_air
+from pbdw_dist.io.markers import find_marker
 from pbdw_dist.io.remarks import remark
 from pbdw_dist.io.snapshots.sequence import Snapshots
 from pbdw_dist.study.folder import about
@@ -38,7 +38,7 @@ def keep_present(train: SnapshotSelection, test: SnapshotSelection) -> np.ndarra
     masks = []
     for name, chosen in zip(names, fields, strict=True):
         while (mask := _present(chosen, f"value of {name}" if len(names) > 1 else "value")) is None:
-            pass  # a marker was found, which the earlier snapshots were read without
+            pass  # a doubt was settled, which bears on the earlier snapshots too
         masks.append(mask)
     present = np.logical_and.reduce(masks)
     for field in {*train.snapshots.fields, *test.snapshots.fields}:
@@ -62,14 +62,11 @@ def _present(chosen: Chosen, value: str) -> np.ndarray | None:
     for snapshots, i, key in chosen:
         with about(key):
             values = snapshots.with_blanks(i)
-        if at := find_marker(values, blanks=True, guess=snapshots.guesses):
-            _adopt(chosen, values[at], snapshots.place(i, *at), key)
+        if at := find_marker(
+            values, blanks=True, guess=snapshots.guesses, trusted=snapshots.trusted
+        ):
+            _settle(chosen, values[at], snapshots.place(i, *at), key)
             return None
-        if snapshots.guesses and is_water_and_air(values):
-            remark(
-                f"{_spelled(np.nanmax(values))} is taken as water's density beside air's. If it "
-                'marks "no value", set problem.missing to it.'
-            )
         blank = np.isnan(values).any(axis=1)
         if blank.all():
             raise InputError(
@@ -113,13 +110,23 @@ def _way_out(chosen: Chosen, counts: list[int], never: int, total: int) -> str:
     return f"{start}, or leave out snapshot{'s' * (len(worst) > 1)} {listed} with `select`."
 
 
-def _adopt(chosen: Chosen, found: complex, place: str, key: str) -> None:
-    """A marker at the same places in every snapshot is land, or a wall. Any other is in doubt."""
+def _settle(chosen: Chosen, found: complex, place: str, key: str) -> None:
+    """A marker at the same places in every snapshot is land, or a wall. Any other is in doubt,
+    unless the snapshots as a whole show it to be a value."""
     if np.isinf(found):
         raise InputError(
             f"{place} is infinite. Correct it, or leave this snapshot out with `select`.", key
         )
     marker = float(max(np.real(found), np.imag(found), key=abs))
+    fields = {snapshots for snapshots, *_ in chosen}
+    if 0 < marker < 1e9 and (reason := _reason_to_trust(chosen, marker)):
+        remark(
+            f'{_spelled(marker)} is taken as a value, since {reason}. If it marks "no value", set '
+            f"problem.missing = {_spelled(marker)}."
+        )
+        for snapshots in fields:
+            snapshots.trusted += (marker,)
+        return
     marked = (np.real(snapshots.with_blanks(i)) == marker for snapshots, i, _ in chosen)
     first = next(marked)
     if 0 < marker < 1000 or not first.any() or not all((each == first).all() for each in marked):
@@ -128,8 +135,21 @@ def _adopt(chosen: Chosen, found: complex, place: str, key: str) -> None:
         f'{_spelled(marker)} is taken to mark "no value": it is far outside the other values, and '
         "at the same places in every snapshot. If it is a value, set problem.missing = false."
     )
-    for snapshots in {snapshots for snapshots, *_ in chosen}:
+    for snapshots in fields:
         snapshots.markers += (marker,)
+
+
+def _reason_to_trust(chosen: Chosen, suspect: float) -> str | None:
+    """A marker hides a field that varies, and stands apart from it in every snapshot."""
+    others: set[float] = set()
+    for snapshots, i, key in chosen:
+        with about(key):
+            values = np.real(snapshots.with_blanks(i))
+        rest = values[np.isfinite(values) & (values != suspect)]
+        if (np.abs(rest - suspect) < suspect / 2).any() and suspect < 1000:
+            return "other snapshots have values near it"
+        others.update((rest.min(), rest.max()) if rest.size else ())
+    return "the field has just one other, as where two materials meet" if len(others) == 1 else None
 
 
 def _spelled(value: float) -> str:

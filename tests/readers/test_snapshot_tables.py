@@ -195,3 +195,17 @@ def test_dates_beside_the_rows_are_their_times(tmp_path):
     pd.DataFrame(VALUES, days).add_prefix("n").to_csv(tmp_path / "u.csv")
     stack = stack_of(tmp_path / "u.csv")[0]
     assert (stack.times, stack.in_seconds) == ([86400 * day for day in (1, 2, 3, 4)], True)
+
+
+@pytest.mark.parametrize("labels", [["run", "time"], ["Re", "time (s)"], ["time"]])
+def test_columns_of_labels_may_stand_anywhere_beside_those_of_cells(tmp_path, labels):
+    line = Mesh(np.arange(6.0)[:, None], (("line", np.arange(5)[:, None] + [0, 1]),))
+    values = np.arange(15.0).reshape(3, 5)
+    table = pd.DataFrame(values).add_prefix("c").assign(**dict.fromkeys(labels, (1, 2, 4)))
+    table.iloc[:, ::-1].iloc[:, np.roll(range(table.shape[1]), 2)].to_csv(
+        tmp_path / "u.csv", index=False
+    )
+    with listening():
+        snapshots = open_snapshots(tmp_path / "u.csv", line)
+    assert (snapshots.at, snapshots.time(2)) == ("cells", 4)
+    assert_array_equal(np.array(list(snapshots))[..., 0], values)

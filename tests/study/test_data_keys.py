@@ -6,6 +6,8 @@ import pytest
 import skfem
 
 from pbdw_dist import InputError
+from pbdw_dist.io.remarks import listening
+from pbdw_dist.io.snapshots.parameters import read_parameters
 from pbdw_dist.method.quantities import Quantity
 from pbdw_dist.study.load import load_study
 from pbdw_dist.study.model import Timeline
@@ -146,3 +148,35 @@ def test_keys_that_do_not_fit_together_are_refused(load, tmp_path):
     ]:
         with pytest.raises(InputError, match=message):
             load(**keys)
+
+
+@pytest.mark.parametrize(
+    ("text", "files"),
+    [
+        ("Run ID,Re\n3,30\n1,10\n2,20", "a b c"),
+        (",case,Re\n0,2.0,30\n1,0.0,10\n2,1.0,20", "a b c"),
+        ("name,Re\nDP3,30\nDP1,10\nDP2,20", "a b c"),
+        ("run,Re\n1,20\n2,10\n3,30", "run2.h5 run1.h5 run3.h5"),
+        ("case,Re\n400,30\n100,10\n200,20", "c100/u.vtu c200/u.vtu c400/u.vtu"),
+        ("source,Re\nC.cas,30\nA.cas,10\nB.cas,20", "a.vtu b.vtu c.vtu"),
+        ("folder,Re\nc,30\na,10\nb,20", "a/VTK/u.vtu b/VTK/u.vtu c/VTK/u.vtu"),
+    ],
+)
+def test_rows_of_parameters_are_never_taken_in_order_against_their_labels(tmp_path, text, files):
+    (path := tmp_path / "table.csv").write_text(text)
+    files = [tmp_path / name for name in files.split()]
+    with listening():
+        assert read_parameters(path, [0, 1, 2], 3, files) == {"Re": [10, 20, 30]}
+    path.write_text("run,mu[0],mu[1]\n2,1,1\n1,2,2\n2,3,3")
+    with pytest.raises(InputError, match="out of order"):
+        read_parameters(path, [0], 3, files[:1] * 3)
+
+
+def test_truths_in_another_unit_are_refused(load, tmp_path):
+    for name, unit in (("K", "K"), ("kelvin", "kelvin"), ("C", "°C")):
+        header = ",".join(f"T ({unit}) @ t={k}" for k in range(10))
+        rows = [",".join(map(str, row)) for row in P[:10].T]
+        (tmp_path / f"{name}.csv").write_text("\n".join([header, *rows]), encoding="utf-8")
+    assert len(load(["K.csv", "kelvin.csv"]).study.truths) == 4
+    with pytest.raises(InputError, match="Convert the truths to K"):
+        load("K.csv", {"snapshots": "C.csv"})

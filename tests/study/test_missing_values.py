@@ -79,10 +79,15 @@ def test_any_numbers_can_be_named_as_markers(load):
         load(VALUES, missing=True)
 
 
-def test_water_beside_air_is_no_marker(load):
-    loaded = load(np.where(np.linspace(0.1, 0.9, 10)[:, None] > POINTS, 999, 1.2))
+@pytest.mark.parametrize(
+    ("high", "low", "between"), [(999, 1.2, 1.2), (999, 0.6, 800), (65535, 0, 0), (9999, 3, 3)]
+)
+def test_what_the_other_snapshots_show_to_be_a_value_is_no_marker(load, high, low, between):
+    values = np.where(np.linspace(0.1, 0.9, 10)[:, None] > POINTS, high, float(low))
+    values[-1, -1] = between
+    loaded = load(values)
     assert left_out(loaded) == []
-    assert "from 1.2 to 999" in loaded.fields.report()[-1]
+    assert (loaded.fields.ranges[0].low, loaded.fields.ranges[0].high) == (low, high)
     assert "problem.missing" in loaded.fields.remarks[0]
 
 

@@ -13,7 +13,7 @@ from pbdw_dist.io.snapshots.array_stacks import array_stacks
 from pbdw_dist.io.snapshots.mesh_stacks import mesh_stacks
 from pbdw_dist.io.snapshots.series import series_files
 from pbdw_dist.io.snapshots.stacks import Stack
-from pbdw_dist.io.tables.sensors import column_role
+from pbdw_dist.io.tables.places import coordinate_columns, is_place
 from pbdw_dist.io.tables.table import open_table
 
 
@@ -26,16 +26,12 @@ def own_mesh(source: Path, field: str | None) -> Mesh:
         return grid_mesh(first, field, in_series=bool(others))
     _require_table(first)
     with reading(first, "a table"):
-        if not any(map(_is_coordinate, open_table(first, _is_coordinate).header)):
+        if not coordinate_columns(open_table(first, is_place).header):
             raise InputError(
                 f"{first} holds no mesh, and no column x, y or z. Name a mesh or a file of points, "
                 "with `mesh` or `points` in a study, or --mesh."
             )
     return read_points(first)
-
-
-def _is_coordinate(heading: str) -> bool:
-    return column_role(heading) in ("x", "y", "z")
 
 
 def open_stacks(path: Path, mesh: Mesh, field: str | None, in_series: bool) -> list[Stack]:

@@ -1,7 +1,7 @@
 """Open users' snapshots in any format, and check each one as it is read."""
 
 from bisect import bisect_right
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
@@ -21,6 +21,7 @@ from pbdw_dist.io.snapshots.rounding import relative_rounding
 from pbdw_dist.io.snapshots.series import series_files
 from pbdw_dist.io.snapshots.spool import Spool
 from pbdw_dist.io.snapshots.stacks import Stack
+from pbdw_dist.method.headings import plain_unit
 
 # Past this many bytes, arrays are read from their own file again, which spares the disk.
 _SPOOLED_ARRAYS = 2**28
@@ -40,22 +41,24 @@ class Snapshots:
 
     `at` says whether the rows are the mesh's "points" or its "cells", in the order of `Mesh.cells`.
     The snapshots are numbered through all runs, and `starts` has the first of each. Only the `used`
-    rows matter. The `markers` read as NaN, and if it `guesses`, what looks like one is a fault.
+    rows matter. The `markers` read as NaN, and if it `guesses`, what looks like one is a fault
+    unless it is `trusted`.
     """
 
     def __init__(
-        self, runs: Iterable[list[_Part]], mesh: Mesh, missing: Sequence[float] | None
+        self,
+        parts: Callable[[Path], list[_Part]],
+        first_run: Path,
+        mesh: Mesh,
+        missing: Sequence[float] | None,
     ) -> None:
         self._parts: list[_Part] = []
         self._firsts = [0]
         self.starts: list[int] = []
         self._spool = Spool()
         self._seen: dict[int, Stack] = {}
-        for parts in runs:
-            self.starts.append(len(self))
-            self._parts += parts
-            self._firsts = [0, *accumulate(part.count for part in self._parts)]
-            self._keep_first_file(parts)
+        self._parts_of = parts
+        self.add_run(first_run)
         first = self._about(0)
         self.at: str = first.at
         self.components = first.components
@@ -66,6 +69,14 @@ class Snapshots:
         self.rows = len(mesh.points) if first.at == "points" else mesh.cell_count
         self.used = _used_nodes(mesh) if first.at == "points" else slice(None)
         self.markers, self.guesses = tuple(missing or ()), missing is None
+        self.trusted: tuple[float, ...] = ()
+
+    def add_run(self, source: Path) -> None:
+        parts = self._parts_of(source)
+        self.starts.append(len(self))
+        self._parts += parts
+        self._firsts = [0, *accumulate(part.count for part in self._parts)]
+        self._keep_first_file(parts)
 
     def __len__(self) -> int:
         return self._firsts[-1]
@@ -76,7 +87,7 @@ class Snapshots:
     def __getitem__(self, i: int) -> np.ndarray:
         """Snapshot i, which must have values in the rows that are used. The others may be zero."""
         values = self._read(i)
-        if at := find_marker(values[self.used], guess=self.guesses):
+        if at := find_marker(values[self.used], guess=self.guesses, trusted=self.trusted):
             value = values[self.used][at]
             raise InputError(
                 f"{self.place(i, *at)} {describe_marker(value)}. "
@@ -174,7 +185,7 @@ class Snapshots:
         found = _kind(stack.at, saved.shape[1], self.is_complex or np.iscomplexobj(saved))
         expected = _kind(self.at, self.components, self.is_complex)
         is_longer = stack.count != self._parts[number].count
-        if stack.unit and self.unit and stack.unit != self.unit:
+        if stack.unit and self.unit and plain_unit(stack.unit) != plain_unit(self.unit):
             found, expected = f"{found}, in {stack.unit}", f"{expected}, in {self.unit}"
         if found != expected or is_longer:
             count = f"{stack.count} snapshots of " if is_longer else ""
@@ -191,12 +202,12 @@ class Snapshots:
 
 
 def open_snapshots(
-    source: Path | Sequence[Path],
+    source: Path,
     mesh: Mesh,
     field: str | None = None,
     missing: Sequence[float] | None = None,
 ) -> Snapshots:
-    """Open a file, a pattern of files or a .pvd, or one of these for each run.
+    """Open a file, a pattern of files or a .pvd. `add_run` adds further runs.
 
     `missing` has the numbers that mark "no value"; without it, they are told by their looks.
     """
@@ -220,8 +231,7 @@ def open_snapshots(
                 _Part(path, n, partial(stack, path, series, k)) for k, n in enumerate(counts)
             )
 
-    runs = [source] if isinstance(source, Path) else source
-    return Snapshots((list(parts(series_files(run))) for run in runs), mesh, missing)
+    return Snapshots(lambda run: list(parts(series_files(run))), source, mesh, missing)
 
 
 def _used_nodes(mesh: Mesh) -> np.ndarray | slice:

@@ -52,7 +52,9 @@ def _parsed(path: Path, version: tuple[int, ...]) -> TableNumbers:
 
 
 def _spool(table: Table, dtype: type = float) -> TableNumbers:
-    first = next(table.blocks(max(1, min(200, 20_000 // table.width))), None)
+    first = next(table.blocks(1), None)
+    if first and not all(map(is_number, first[0][1])):
+        first = next(table.blocks(max(1, min(200, 20_000 // table.width))))
     if first is None:
         raise InputError(f"{table.path} has no rows of numbers. Export it again.")
     by_column = zip(*(cells for _, cells in first), strict=True)

@@ -110,7 +110,7 @@ def by_number(path: Path, given: np.ndarray, mesh: Mesh, at: At, own: bool) -> n
             f"{given[-1]:.15g} are taken in its order. Add their coordinates to be sure."
         )
         return _file_order(mesh, at, len(given))
-    lacking = [] if tags is None else np.setdiff1d(tags, given)
+    lacking = np.empty(0) if tags is None else np.setdiff1d(tags, given)
     cause = f"it lacks {kind} {lacking[0]:.15g}" if len(lacking) else "the mesh's file has none"
     raise InputError(
         f"{path}: its {kind} numbers are not those of the mesh: {cause}. Export it on the same "

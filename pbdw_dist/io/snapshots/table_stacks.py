@@ -1,8 +1,10 @@
 """Snapshots from tables: one per row, one per column, or one per file with a column per field."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from statistics import mode
 
 import numpy as np
 
@@ -17,7 +19,13 @@ from pbdw_dist.io.snapshots.table_fields import FieldColumns, field_columns
 from pbdw_dist.io.snapshots.table_numbers import TableNumbers, table_numbers
 from pbdw_dist.io.snapshots.table_rows import bare_order, by_number, could_number, named_order
 from pbdw_dist.io.tables.places import COUNTERS, column_role, coordinate_columns, numbers_in
-from pbdw_dist.io.tables.times import date_seconds, is_date, possible_orders, time_unit
+from pbdw_dist.io.tables.times import (
+    date_seconds,
+    is_date,
+    labels_a_row,
+    possible_orders,
+    time_unit,
+)
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
 _NUMBERS = (*COUNTERS, "id", "node", "cell")
@@ -33,6 +41,8 @@ def table_stack(path: Path, mesh: Mesh, field: str | None, in_series: bool) -> S
     top = int(not header and rows > 1 and _is_heading(numbers.row(0).real, mesh))
     by_node = coordinate_columns(header) or {"node", "cell"} & {*map(column_role, header)}
     if not by_node and field is None:
+        if (values := _among_labels(numbers, mesh)) is not None:
+            return _by_row(numbers, mesh, top, values)
         labelled = _starts_with_labels(numbers, mesh, top)
         left = int(labelled and bool(rows_at(mesh, width - 1)))
         if left or (rows_at(mesh, width) and not (labelled and rows_at(mesh, rows - top))):
@@ -41,7 +51,7 @@ def table_stack(path: Path, mesh: Mesh, field: str | None, in_series: bool) -> S
                     f"{path} fits the mesh both ways, and its rows are taken as the snapshots. "
                     "If they are the nodes, add a column of their numbers, headed `node`."
                 )
-            return _by_row(numbers, mesh, top, left)
+            return _by_row(numbers, mesh, top, np.arange(left, width))
     if rows_at(mesh, rows - top):
         return _by_column(numbers, mesh, top, field, in_series)
     # Times make a header of numbers, above one row per node.
@@ -76,13 +86,32 @@ def _rises(values: np.ndarray) -> bool:
     return bool((np.diff(values.real) > 0).all())
 
 
+def _among_labels(numbers: TableNumbers, mesh: Mesh) -> np.ndarray | None:
+    """The columns headed like `node12`, if they alone fit the mesh, as in `run,time,Re,n0,n1`."""
+    forms = [re.sub(r"-?\d[\d.]*", "0", heading) for heading in numbers.headings]
+    if not forms or rows_at(mesh, len(numbers.lines)):
+        return None
+    values = np.flatnonzero(np.array(forms) == mode(forms))
+    others = [numbers.headings[k] for k in np.setdiff1d(np.arange(len(forms)), values)]
+    unknown = [each for each in others if not _is_label(each)]
+    if not others or not rows_at(mesh, len(values)) or (unknown and rows_at(mesh, len(forms))):
+        return None
+    if unknown:
+        listed = ", ".join(map(repr, unknown[:10]))
+        remark(f"{numbers.table.path}: the columns {listed} are no nodes, and are not read.")
+    return values
+
+
+def _is_label(heading: str) -> bool:
+    return column_role(heading) in (*_NUMBERS, *_STEPS) or labels_a_row(heading)
+
+
 def _starts_with_labels(numbers: TableNumbers, mesh: Mesh, top: int) -> bool:
     path, width = numbers.table.path, len(numbers.columns)
     if numbers.columns[0] > 0:
         return False
     if numbers.table.header:
-        first = numbers.headings[0]
-        return column_role(first) in (*_NUMBERS, *_STEPS) or time_unit(first) is not None
+        return _is_label(numbers.headings[0])
     if top and np.isnan(numbers.row(0)[0]):
         return True
     if len(numbers.lines) < top + 2 or not _rises(numbers.column(0)[top:]):
@@ -101,17 +130,18 @@ def _starts_with_labels(numbers: TableNumbers, mesh: Mesh, top: int) -> bool:
     return apart
 
 
-def _by_row(numbers: TableNumbers, mesh: Mesh, top: int, left: int) -> Stack:
-    path, columns = numbers.table.path, np.arange(left, len(numbers.columns))
+def _by_row(numbers: TableNumbers, mesh: Mesh, top: int, columns: np.ndarray) -> Stack:
+    path, headings = numbers.table.path, numbers.headings
     placed = rows_at(mesh, len(columns))
     assert placed is not None
     at, order = placed
-    labels = numbers.row(0)[left:].real if top else _header_numbers(numbers.headings[left:])
+    named = [headings[column] for column in columns if headings]
+    labels = numbers.row(0)[columns].real if top else _header_numbers(named)
     if labels is not None:
         along = None if could_number(labels, mesh, at) else _along(labels, mesh, at)
         order = by_number(path, labels, mesh, at, own=False) if along is None else along
     columns = columns[order]
-    times, in_seconds = _row_times(numbers, left)
+    times, in_seconds = _row_times(numbers, columns)
     return Stack(
         count=len(numbers.lines) - top,
         read=lambda i: numbers.row(top + i)[columns, None],
@@ -135,17 +165,17 @@ def _header_numbers(headings: Sequence[str]) -> np.ndarray | None:
         return numbers_in(headings)
 
 
-def _row_times(numbers: TableNumbers, left: int) -> tuple[list[float] | None, bool]:
-    """The times in the first column, if its heading or its dates show that it holds them."""
+def _row_times(numbers: TableNumbers, values: np.ndarray) -> tuple[list[float] | None, bool]:
+    """The dates in the first column, or the times in one that is not among the `values`."""
     table = numbers.table
     if numbers.columns[0] > 0 and is_date(next(table.blocks(1))[0][1][0]):
         texts = table.texts(0)
         orders = possible_orders(texts)
         times = [date_seconds(text, orders[0] if len(orders) == 1 else None) for text in texts]
         return (times, True) if np.isfinite(times).all() else (None, False)
-    if left and table.header:
-        return _times(numbers, 0, slice(None))
-    return None, False
+    labels = np.setdiff1d(np.arange(len(numbers.headings)), values).tolist()
+    found = (_times(numbers, column, slice(None)) for column in labels)
+    return next((each for each in found if each[0]), (None, False))
 
 
 def _times(numbers: TableNumbers, column: int, rows: slice) -> tuple[list[float] | None, bool]:

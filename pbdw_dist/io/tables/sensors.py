@@ -1,7 +1,7 @@
 """Read a list of sensor locations, or of candidates for them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -33,10 +33,15 @@ class SensorTable:
     cost: np.ndarray | None = None
 
 
-def read_sensors(path: Path, axes: tuple[str, ...]) -> SensorTable:
-    """Read locations in a domain with these axes, from a table or an .npy of (sensor, axis)."""
-    read = _read_array if path.suffix.lower() == ".npy" else _read_table
-    columns, texts, lines = read(path, axes)
+def read_sensors(
+    path: Path, axes: tuple[str, ...], used: Collection[str] = ("reads", "cost")
+) -> SensorTable:
+    """Read locations in a domain with these axes, from a table or an .npy of (sensor, axis).
+
+    The columns `reads` and `cost` are mere notes unless they are `used`.
+    """
+    is_array = path.suffix.lower() == ".npy"
+    columns, texts, lines = _read_array(path, axes) if is_array else _read_table(path, axes, used)
     names = texts.get("name", [])
     reads = tuple(tuple(re.findall(r"[^\s,;+|]+", cell)) for cell in texts.get("reads", []))
     if not lines:
@@ -71,10 +76,10 @@ def _read_array(path: Path, axes: tuple[str, ...]) -> _Columns:
     return columns, {}, list(range(1, len(array) + 1))
 
 
-def _read_table(path: Path, axes: tuple[str, ...]) -> _Columns:
+def _read_table(path: Path, axes: tuple[str, ...], used: Collection[str]) -> _Columns:
     known = (*XYZ, *GLOBE, *_POSITIVE, "reads", *_NAMES)
     table = open_table(path, lambda heading: column_role(heading) in known)
-    numeric, worded = _find_columns(table, axes)
+    numeric, worded = _find_columns(table, axes, used)
     parts = [np.empty((0, len(numeric)))]
     texts: dict[str, list[str]] = {role: [] for role in worded}
     lines: list[int] = []
@@ -90,9 +95,12 @@ def _read_table(path: Path, axes: tuple[str, ...]) -> _Columns:
     return columns, {role: cells for role, cells in texts.items() if any(cells)}, lines
 
 
-def _find_columns(table: Table, axes: tuple[str, ...]) -> tuple[dict[str, int], dict[str, int]]:
+def _find_columns(
+    table: Table, axes: tuple[str, ...], used: Collection[str]
+) -> tuple[dict[str, int], dict[str, int]]:
     """Where the columns of numbers stand, and those of words. Other columns are notes."""
-    roles = [column_role(heading) for heading in table.header]
+    unused = {"reads", "cost"} - {*used}
+    roles = ["" if role in unused else role for role in map(column_role, table.header)]
     on_globe = any(axis in axes and axis in roles for axis in GLOBE)
     places = axes if on_globe else XYZ
     if not on_globe:
@@ -111,7 +119,7 @@ def _find_columns(table: Table, axes: tuple[str, ...]) -> tuple[dict[str, int], 
         if roles.count(role) > 1:
             raise InputError(f"{table.path} has two columns for {role}. Remove one.")
     for heading, role in zip(table.header, roles, strict=True):
-        for meant in {*_POSITIVE, "reads"} - {*roles}:
+        for meant in {"sigma", *used} - {*roles}:
             if role[:1] == meant[0] and sorted(role.rstrip("s")) == sorted(meant.rstrip("s")):
                 raise InputError(
                     f"{table.path}: the column {heading!r} is unknown. Did you mean {meant!r}?"
