@@ -17,16 +17,21 @@ _RANGES = ("valid_range", "valid_min", "valid_max")
 CF_KEYS = (*_FILLS, *_PACKING, *_RANGES, "_Unsigned", "units")
 
 _NAMES = {
-    "lon": r"(nav_|x|t)?lon(g|gitude)?s?(_rho|_\d)?",
-    "lat": r"(nav_|x|t)?lat(itude)?s?(_rho|_\d)?",
-    "x": r"xx?|xc|x_?coord(inate)?s?|projection_x_coordinate",
-    "y": r"yy?|yc|y_?coord(inate)?s?|projection_y_coordinate",
-    "z": r"zz?|zc|z_?coord(inate)?s?|[zp]?lev(el)?s?|depth.?|height|altitude|pressure_level",
+    "lon": r"(nav_|x|t)?lon(g|gitude)?s?(_rho|_[\duvt]|cell)?",
+    "lat": r"(nav_|x|t)?lat(itude)?s?(_rho|_[\duvt]|cell)?",
+    "x": r"xx?|xc|x_[ckm]?m|x_?coord(inate)?s?|projection_x_coordinate|easting",
+    "y": r"yy?|yc|y_[ckm]?m|y_?coord(inate)?s?|projection_y_coordinate|northing",
+    "z": r"zz?|zc|z_[ckm]?m|z_?coord(inate)?s?"
+    r"|[zp]?lev(el)?s?|depth.?|height|altitude|pressure_level",
     "time": r"t|(valid_|ocean_)?times?(_counter)?|dates?",
 }
 _DEGREES = {"lon": r"degrees?_?e(ast)?", "lat": r"degrees?_?n(orth)?"}
 _SECONDS = {"ms": 1e-3, "s": 1, "sec": 1, "second": 1, "min": 60, "minute": 60, "h": 3600}
 _SECONDS |= {"hour": 3600, "day": 86400, "millisecond": 1e-3}
+
+# A name for the domain itself. Others, such as `boundary_mask`, mark a part of it.
+_PARTS = "ls|t|land|sea|ocean|water|fluid|solid|binary"
+MASK = re.compile(rf"(.*/)?(lsm|(({_PARTS})_?)*mask(_rho)?)", re.I)
 
 
 def text(attributes: Mapping[str, Any], key: str) -> str:

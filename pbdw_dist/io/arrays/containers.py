@@ -6,6 +6,7 @@ import struct
 import tempfile
 import weakref
 import zipfile
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import IO, Any
@@ -13,7 +14,7 @@ from typing import IO, Any
 import numpy as np
 
 from pbdw_dist.errors import InputError
-from pbdw_dist.io.arrays.cf import CF_KEYS, decoded
+from pbdw_dist.io.arrays.cf import CF_KEYS, MASK, decoded
 from pbdw_dist.io.arrays.lazy import ArrayEntry, Index, LazyArray, c_order_run, mapped
 from pbdw_dist.io.arrays.netcdf import netcdf_entries
 from pbdw_dist.io.arrays.npy import open_npy
@@ -21,7 +22,6 @@ from pbdw_dist.io.files import reading, require_file
 
 HDF5_SUFFIXES = (".h5", ".hdf5", ".hdf", ".he5", ".nc", ".nc4", ".cdf", ".mat")
 _SUFFIXES = (".npy", ".npz", ".zarr", *HDF5_SUFFIXES)
-_NUMBERS = "iufc"
 
 
 def is_zarr(path: Path) -> bool:
@@ -55,6 +55,10 @@ def list_arrays(path: Path) -> dict[str, ArrayEntry]:
         return _hdf5_entries(path)
 
 
+def _counts(name: str, dtype: np.dtype) -> bool:
+    return dtype.kind in "iufc" or (dtype.kind == "b" and bool(MASK.fullmatch(name)))
+
+
 def scratch_map(stream: IO[bytes], **layout: Any) -> LazyArray:
     """An array in a temporary file, which goes when the array does."""
     stream.flush()
@@ -77,8 +81,8 @@ def _npz_entries(path: Path) -> dict[str, ArrayEntry]:
                 )
                 layout = {"shape": shape, "dtype": dtype, "order": "F" if fortran else "C"}
                 opener = partial(_open_npz_member, path, member, stream.tell(), layout)
-            if dtype.kind in _NUMBERS:
-                entries[member.filename.removesuffix(".npy")] = ArrayEntry(shape, opener)
+            if _counts(name := member.filename.removesuffix(".npy"), dtype):
+                entries[name] = ArrayEntry(shape, opener)
     return entries
 
 
@@ -107,7 +111,9 @@ def _matlab_entries(path: Path) -> dict[str, ArrayEntry]:
     return {
         name: ArrayEntry(shape, partial(load, name))
         for name, shape, kind in whosmat(path)
-        if kind in ("double", "single") or "int" in kind
+        if kind in ("double", "single")
+        or "int" in kind
+        or (kind == "logical" and MASK.fullmatch(name))
     }
 
 
@@ -123,7 +129,7 @@ def _is_netcdf4(path: Path) -> bool:
 def _hdf5_entries(path: Path) -> dict[str, ArrayEntry]:
     import h5py
 
-    entries = {}
+    entries, scales = {}, {}
 
     def visit(group: Any, prefix: str, parents: tuple[Any, ...]) -> None:
         for name in group:
@@ -134,16 +140,36 @@ def _hdf5_entries(path: Path) -> dict[str, ArrayEntry]:
                 entry := _hdf5_entry(path, prefix + name, item)
             ):
                 entries[prefix + name] = entry
+                for dimension, scale in _hdf5_scales(item).items():
+                    if scale and (found := _hdf5_entry(path, scale.name, scale)):
+                        scales[prefix + dimension] = replace(found, dimensions=(dimension,))
 
     with h5py.File(path, "r") as file:
         visit(file, "", (file,))
-    return entries
+    return entries | {
+        name: scale
+        for name, scale in scales.items()
+        if name not in entries or entries[name].shape == scale.shape
+    }
+
+
+def _hdf5_scales(dataset: Any) -> dict[str, Any]:
+    """The names of its dimensions, if it names any, each with its coordinate if it has one."""
+    if "DIMENSION_LIST" not in dataset.attrs and "DIMENSION_LABELS" not in dataset.attrs:
+        return {}
+    found = {}
+    for number, (axis, size) in enumerate(zip(dataset.dims, dataset.shape, strict=True)):
+        fitting = [(n, scale) for n, scale in axis.items() if scale.shape == (size,)]
+        name, scale = fitting[0] if fitting else ("", None)
+        name = axis.label or name or (scale.name if scale else f"axis_{number}")
+        found[name.rpartition("/")[2]] = scale
+    return found if len(found) == dataset.ndim else {}
 
 
 def _hdf5_entry(path: Path, name: str, dataset: Any) -> ArrayEntry | None:
     parts: tuple[str, ...] = dataset.dtype.names or ()
     is_pair = parts in (("real", "imag"), ("re", "im"))
-    if not dataset.shape or not (is_pair or dataset.dtype.kind in _NUMBERS):
+    if not dataset.shape or not (is_pair or _counts(name, dataset.dtype)):
         return None
 
     def read(index: Index) -> np.ndarray:
@@ -159,7 +185,8 @@ def _hdf5_entry(path: Path, name: str, dataset: Any) -> ArrayEntry | None:
         array = array.transposed()
     attributes = {key: dataset.attrs[key] for key in CF_KEYS if key in dataset.attrs}
     opener = partial(decoded, f"{path}, array {name!r},", array, attributes)
-    return ArrayEntry(array.shape, opener, attributes=attributes)
+    names = () if "MATLAB_class" in dataset.attrs else tuple(_hdf5_scales(dataset))
+    return ArrayEntry(array.shape, opener, names, attributes)
 
 
 def _zarr_entries(path: Path) -> dict[str, ArrayEntry]:
@@ -183,7 +210,7 @@ def _zarr_entries(path: Path) -> dict[str, ArrayEntry]:
             labels,
         )
         for name, item in arrays.items()
-        if item.dtype.kind in _NUMBERS
+        if _counts(name, item.dtype)
     }
 
 

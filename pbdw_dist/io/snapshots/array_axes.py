@@ -13,9 +13,7 @@ from pbdw_dist.io.snapshots.array_dimensions import (
     is_snapshot_dimension,
     own_grid,
 )
-from pbdw_dist.io.snapshots.array_grids import (
-    tell_guesses,
-)
+from pbdw_dist.io.snapshots.array_grids import tell_guesses
 from pbdw_dist.io.snapshots.matching import mesh_size, rows_at
 
 
@@ -26,7 +24,7 @@ def find_axes(
     flat = not (mesh.grid and mesh.grid.geographic)
     axes = own_grid(source, entry, beside, singly, flat=flat) if 0 not in entry.shape else None
     if axes and axes.grid and rows_at(mesh, math.prod(axes.grid.shape)):
-        tell_guesses(source, entry, axes)
+        tell_guesses(source, entry, axes, singly)
         return axes
     if axes and axes.grid and entry.dimensions:
         raise InputError(
@@ -78,9 +76,11 @@ def _by_length(
     vector = [axis for axis, name in names if is_component_dimension(name, entry)][:1]
     fits = [a for a, size in enumerate(shape) if rows_at(mesh, size) and a not in timed + vector]
     if not fits or len(shape) > 3 or 0 in shape:
+        runs = " Each file of a pattern is one snapshot: list files of several as runs."
         raise InputError(
             f"{source} has shape {shape}, but the mesh has {mesh_size(mesh)}. "
             "Save it as (snapshot, node) or (snapshot, node, component), on this mesh."
+            + (runs if singly and mesh.grid else "")
         )
     if len(shape) == 1:
         return ArrayAxes((0,))

@@ -1,6 +1,7 @@
 """What each axis of an array is, by the names and coordinates that its file gives it."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -11,7 +12,10 @@ from pbdw_dist.io.arrays.lazy import ArrayEntry
 from pbdw_dist.io.meshes.grid import Coordinate, Grid
 
 MOST_COMPONENTS = 9  # those of a tensor
-_SNAPSHOTS = r"(time_?)?steps?|snap(shot)?s?|samples?|frames?|records?|cases?|iterations?"
+_SNAPSHOTS = (
+    r"((time_?)?step|snap(shot)?|sample|frame|record|case|iteration|param(eter)?"
+    r"|year|month|week|day|(forecast_)?hour)s?"
+)
 _COMPONENTS = r"comp(onent)?s?|directions?|vector|xyz|.*_component"
 _RUNS = r"members?|ens(emble)?|number|reali[sz]ations?|runs?|scenarios?|expver"
 
@@ -40,14 +44,34 @@ def is_component_dimension(dimension: str, entry: ArrayEntry) -> bool:
     )
 
 
-def neighbours(entries: dict[str, ArrayEntry], name: str) -> dict[str, ArrayEntry]:
-    """The other arrays of an array's group and of those around it, by their short names."""
-    found = {}
-    for other in sorted(entries, key=lambda other: other.count("/")):
+def neighbours(
+    entries: dict[str, ArrayEntry], name: str, entry: ArrayEntry, far: bool
+) -> dict[str, ArrayEntry]:
+    """The other arrays of an array's group and of those around it, by their short names.
+
+    If `far`, also a coordinate that only one other group has, as in `grid/x` beside `fields/u`.
+    """
+    near, others = {}, {}
+    shorts = Counter(other.rpartition("/")[2] for other in entries)
+    for other in sorted((n for n in entries if n != name), key=lambda other: other.count("/")):
         group, _, short = other.rpartition("/")
-        if other != name and (not group or name.startswith(f"{group}/")):
-            found[short] = entries[other]
-    return found
+        if not group or name.startswith(f"{group}/"):
+            near[short] = entries[other]
+        elif far and shorts[short] == 1 and not entries[other].dimensions and axis_of(short, {}):
+            others[short] = entries[other]
+    return {short: _along(short, each, entry) for short, each in (others | near).items()}
+
+
+def _along(name: str, other: ArrayEntry, entry: ArrayEntry) -> ArrayEntry:
+    """In HDF5 and zarr an array may name its dimensions, and its coordinates not."""
+    if other.dimensions or not entry.dimensions:
+        return other
+    spans = [slice(i, i + len(other.shape)) for i in range(len(entry.shape))]
+    fits = [entry.dimensions[span] for span in spans if entry.shape[span] == other.shape]
+    timed = axis_of(name, other.attributes) == "time"
+    apt = [over for over in fits if over and is_snapshot_dimension(over[0], {}) == timed]
+    fits = [(name,)] if (name,) in fits else apt or fits
+    return replace(other, dimensions=fits[0]) if len(fits) == 1 else other
 
 
 def own_grid(
@@ -65,7 +89,7 @@ def own_grid(
     coordinates. If `flat`, x and y are preferred to longitude and latitude.
     """
     guesses: list[str] = []
-    if not entry.dimensions:
+    if plain := not entry.dimensions:
         entry, beside = _named_by_length(entry, beside, singly, guesses)
     sizes = dict(zip(entry.dimensions, entry.shape, strict=True))
     timed = [name for name in sizes if is_snapshot_dimension(name, beside)]
@@ -79,11 +103,13 @@ def own_grid(
     component = next((name for name in rest if is_component_dimension(name, entry)), None)
     unknown = [name for name in rest if name != component and not axis_of(name, {})]
     listed = len(spanned) == 1 and sum(bool(c.axis and c.dimensions) for c in coordinates) > 1
-    if unknown and snapshot is None and not (singly and (not listed or sizes[unknown[0]] <= 3)):
+    # Whoever saves x and y beside a plain array would save z too, if it had one.
+    stacked = unknown and (listed or (plain and spanned)) and sizes[unknown[0]] > 3
+    if unknown and snapshot is None and (stacked or not singly):
         snapshot = unknown.pop(0)
         if spanned and unknown and sizes[snapshot] <= 3 < sizes[unknown[-1]]:
             snapshot, unknown[-1] = unknown[-1], snapshot
-        if entry.dimensions[0] != snapshot:
+        if entry.dimensions[0] != snapshot or (singly and not listed):
             guesses.append(f"its axis {entry.dimensions.index(snapshot)} counts the snapshots")
     alone = not spanned and len([name for name in rest if name != snapshot]) < 2
     few = MOST_COMPONENTS if listed else 3
@@ -98,6 +124,8 @@ def own_grid(
     coordinates = _completed(source, coordinates, loose, sizes, beside, guesses)
     kept = tuple(each for each in coordinates if set(each.dimensions) <= set(places))
     index = entry.dimensions.index
+    if plain and snapshot and len(spanned) > 1:
+        _doubt_lengths(source, entry, snapshot, coordinates, guesses)
     return ArrayAxes(
         tuple(map(index, places)),
         None if snapshot is None else index(snapshot),
@@ -105,6 +133,28 @@ def own_grid(
         Grid(tuple(places), tuple(sizes[name] for name in places), kept),
         tuple(guesses),
     )
+
+
+def _doubt_lengths(
+    source: str, entry: ArrayEntry, snapshot: str, coordinates: list[Coordinate], guesses: list[str]
+) -> None:
+    """Where lengths alone named the axes, as many snapshots as points along one leave a doubt."""
+    at = entry.dimensions.index(snapshot)
+    axes = {
+        entry.dimensions.index(name): each.axis
+        for each in coordinates
+        for name in each.dimensions
+        if each.axis
+    }
+    if min(axes) < at < max(axes) and snapshot != "time":
+        raise InputError(
+            f"{source} has shape {entry.shape}, and its coordinates leave it unclear which axis is "
+            "which. Save it as (snapshot, [z,] y, x), with a coordinate for each point on an axis."
+        )
+    order = [axes[axis].replace("lon", "x").replace("lat", "y") for axis in sorted(axes)]
+    usual = at == 0 and order == sorted(order, reverse=True)
+    if not usual and entry.shape[at] in [entry.shape[axis] for axis in axes]:
+        guesses.append(f"its axes are {', '.join(entry.dimensions).replace(snapshot, 'snapshot')}")
 
 
 def _named_by_length(
@@ -119,8 +169,9 @@ def _named_by_length(
         own = tuple(size for size in beside[name].shape if size > 1)
         starts = [i for i in range(len(shape)) if own and shape[i : i + len(own)] == own]
         if axis_of(name, {}) == "time":
-            if len(own) == 1 and starts and (len(starts) == 1 or starts[0] == 0):
-                names[starts[0]] = "time" if len(shape) > 1 else names[0]
+            ends = [i for i in starts if len(starts) == 1 or i == 0 or 1 < i == len(shape) - 1]
+            if len(own) == 1 and ends and len(shape) > 1:
+                names[ends[0]] = "time"
             continue
         starts = [i for i in starts if "time" not in names[i : i + len(own)]]
         if not singly and "time" not in names:

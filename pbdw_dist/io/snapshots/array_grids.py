@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from pbdw_dist.errors import InputError
-from pbdw_dist.io.arrays.cf import axis_of, text
+from pbdw_dist.io.arrays.cf import MASK, axis_of, text
 from pbdw_dist.io.arrays.containers import list_arrays
 from pbdw_dist.io.arrays.lazy import ArrayEntry
 from pbdw_dist.io.files import reading
@@ -33,7 +33,7 @@ def grid_mesh(path: Path, field: str | None = None, in_series: bool = False) -> 
     entries = numeric_arrays(path)
     names = [""] if "" in entries else choose_field(path, field, entries, grid_fields(entries))
     source, entry = source_of(path, names[0]), entries[names[0]]
-    beside = neighbours(entries, names[0])
+    beside = neighbours(entries, names[0], entry, far=True)
     with reading(path, "a grid"):
         axes = own_grid(source, entry, beside, in_series or len(names) > 1, bare=True)
     assert axes is not None and axes.grid is not None
@@ -45,18 +45,17 @@ def grid_mesh(path: Path, field: str | None = None, in_series: bool = False) -> 
             f"{source} has shape {entry.shape}, and no grid of its own. Give `mesh` or `points`."
         )
     _check_coordinates(source, grid)
-    tell_guesses(source, entry, axes)
+    _require_used(source, entry, grid, beside)
+    tell_guesses(source, entry, axes, in_series)
     for axis, each in grid.axes.items():
         if not grid.geographic and axis_of(each.name, each.attributes) in ("lon", "lat"):
             remark(
                 f"{source} is no map, so {each.name!r} is a plain axis, {axis}, without weights."
             )
-    for name in beside:
-        if "mask" in name.lower():
-            remark(
-                f"{path}: the array {name!r} is not applied. Places are outside the domain where "
-                "the field has no value, or holds what `missing` names."
-            )
+    units = {c.name: unit for c in grid.axes.values() if (unit := text(c.attributes, "units"))}
+    if not grid.geographic and len(set(units.values())) > 1:
+        found = ", ".join(f"{name!r} in {unit}" for name, unit in units.items())
+        remark(f"{source} has {found}. Distances take them as they are: save them in one unit.")
     grid = _plainly_named(grid)
     return Mesh(grid.points(), grid.cells(), grid=grid)
 
@@ -71,13 +70,18 @@ def source_of(path: Path, name: str) -> str:
     return f"{path}, array {name!r}" if name else str(path)
 
 
-def tell_guesses(source: str, entry: ArrayEntry, axes: ArrayAxes) -> None:
-    if axes.guesses:
-        remark(
-            f"{source} has shape {entry.shape}, and it is assumed that {'; '.join(axes.guesses)}. "
-            "If not, give `mesh` or `points` and save it as (snapshot, node), or save it as NetCDF "
-            "with coordinates time, x, y and z."
-        )
+def tell_guesses(source: str, entry: ArrayEntry, axes: ArrayAxes, singly: bool) -> None:
+    if not axes.guesses:
+        return
+    guesses, fix = list(axes.guesses), "give `mesh` or `points` and save it as (snapshot, node)"
+    if singly and axes.snapshot is None:
+        guesses.insert(0, "it is one snapshot")
+        fix = 'list files of several snapshots as runs, as in snapshots = ["a.npy", "b.npy"]'
+    remark(  # once for a whole series
+        f"{'An array of the series' if singly else source} has shape {entry.shape}, and it is "
+        f"assumed that {'; '.join(guesses)}. If not, {fix}, or save it as NetCDF with coordinates "
+        "time, x, y and z."
+    )
 
 
 def possible_fields(entries: dict[str, ArrayEntry]) -> list[str]:
@@ -92,7 +96,8 @@ def possible_fields(entries: dict[str, ArrayEntry]) -> list[str]:
             return short not in taken
         geographic = axis_of(short, entry.attributes) in ("lon", "lat")
         bounds = short.endswith(("_bnds", "_bounds"))
-        return not (short in taken or short.lower() in GEOMETRY or geographic or bounds)
+        is_mask = MASK.fullmatch(short)
+        return not (short in taken or short.lower() in GEOMETRY or geographic or bounds or is_mask)
 
     return [name for name in entries if entries[name].shape and possible(name)]
 
@@ -109,6 +114,25 @@ def grid_fields(entries: dict[str, ArrayEntry]) -> list[str]:
     ranks = {name: sum(size > 1 for size in entries[name].shape) for name in names}
     most = min(max(ranks.values()), 3)
     return timed or [name for name in names if ranks[name] >= most]
+
+
+def _require_used(
+    source: str, entry: ArrayEntry, grid: Grid, beside: dict[str, ArrayEntry]
+) -> None:
+    """Never count along an axis in steps of 1 where the file has coordinates that do not fit."""
+    if all(
+        each.name in beside and "compress" not in each.attributes for each in grid.axes.values()
+    ):
+        return
+    used = {each.name for each in grid.coordinates}
+    for name, other in beside.items():
+        is_place = axis_of(name, other.attributes) in ("x", "y", "lon", "lat")
+        if is_place and name not in used and math.prod(other.shape) > 1:
+            raise InputError(
+                f"{source} has shape {entry.shape}, which its coordinate {name!r} of shape "
+                f"{other.shape} does not fit. Save it as (snapshot, y, x), or as (snapshot, node) "
+                "with an x and a y for each node."
+            )
 
 
 def _check_coordinates(source: str, grid: Grid) -> None:

@@ -11,10 +11,7 @@ from pbdw_dist.io.arrays.cf import axis_of, text, times_of
 from pbdw_dist.io.arrays.lazy import ArrayEntry, LazyArray
 from pbdw_dist.io.meshes.mesh import Mesh
 from pbdw_dist.io.snapshots.array_axes import find_axes
-from pbdw_dist.io.snapshots.array_dimensions import (
-    ArrayAxes,
-    neighbours,
-)
+from pbdw_dist.io.snapshots.array_dimensions import ArrayAxes, neighbours
 from pbdw_dist.io.snapshots.array_grids import (
     grid_fields,
     numeric_arrays,
@@ -22,6 +19,7 @@ from pbdw_dist.io.snapshots.array_grids import (
     source_of,
 )
 from pbdw_dist.io.snapshots.array_labels import labelled_order
+from pbdw_dist.io.snapshots.array_masks import masked
 from pbdw_dist.io.snapshots.matching import rows_at
 from pbdw_dist.io.snapshots.stacks import Stack, choose_field
 
@@ -40,7 +38,11 @@ def array_stacks(path: Path, mesh: Mesh, field: str | None, in_series: bool) -> 
     others = tuple(name for name in likely if name not in chosen)
     # The steps of a long series must not each be searched for coordinates.
     beside = {name: entry for name, entry in entries.items() if name not in chosen}
-    stacks = [_stack(path, n, entries[n], neighbours(beside, n), mesh, singly) for n in names]
+    far = mesh.grid is not None
+    stacks = [
+        _stack(path, n, entries[n], neighbours(beside, n, entries[n], far), mesh, singly)
+        for n in names
+    ]
     return [
         replace(stack, field=field if len(names) > 1 else stack.field, other_fields=others)
         for stack in stacks
@@ -73,11 +75,12 @@ def _stack(
     array = entry.open()
     count = 1 if axes.snapshot is None else array.shape[axes.snapshot]
     snapshots = SlabReader(array, axes.places, axes.snapshot, axes.component)
+    read = masked(snapshots.read, count, entry, axes, beside, applies=mesh.grid is not None)
     columns, component_names = _components(entry, axes)
     times, in_seconds = _times(entry, beside, axes, count)
     return Stack(
         count=count,
-        read=lambda i: snapshots.read(i)[order][:, columns],
+        read=lambda i: read(i)[order][:, columns],
         where=lambda i: source if axes.snapshot is None else f"{source}, snapshot {i}",
         at=placed[0],
         components=1 if axes.component is None else array.shape[axes.component],
