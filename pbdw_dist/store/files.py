@@ -3,18 +3,14 @@
 import errno
 import os
 import shutil
-import sys
-import time
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, Protocol, TypeVar
+from typing import Any, Protocol
 
 from pbdw_dist.errors import PbdwError
-
-T = TypeVar("T")
-IN_USE_SECONDS = 5.0
+from pbdw_dist.io.in_use import move, once_free
 
 
 class StoreError(PbdwError):
@@ -55,7 +51,7 @@ class LocalFiles:
     def read(self, key: str) -> bytes | None:
         with explained(self.url):
             try:
-                return _once_free((self._root / key).read_bytes)
+                return once_free((self._root / key).read_bytes)
             except (FileNotFoundError, NotADirectoryError):
                 return None
 
@@ -70,7 +66,7 @@ class LocalFiles:
                     if durable:
                         file.flush()
                         os.fsync(file.fileno())
-                _once_free(lambda: partial.replace(path), anywhere=True)
+                move(partial, path)
             finally:
                 partial.unlink(missing_ok=True)
 
@@ -93,7 +89,7 @@ class LocalFiles:
             if path.is_symlink():
                 path.unlink()
             elif path.exists():
-                _once_free(lambda: shutil.rmtree(path))
+                once_free(lambda: shutil.rmtree(path))
 
     def tidy(self, key: str) -> None:
         with explained(self.url):
@@ -106,19 +102,6 @@ class LocalFiles:
         from zarr.storage import LocalStore
 
         return LocalStore(self._root / key, read_only=True)
-
-
-def _once_free(action: Callable[[], T], anywhere: bool = False) -> T:
-    """Windows refuses to replace or delete an open file, and to open one that is being replaced.
-
-    A Windows share refuses a rename from `anywhere`. Other refusals elsewhere are meant.
-    """
-    deadline = time.monotonic() + (IN_USE_SECONDS if anywhere or sys.platform == "win32" else 0)
-    while time.monotonic() < deadline:
-        with suppress(PermissionError):
-            return action()
-        time.sleep(0.02)
-    return action()
 
 
 def _files_below(folder: str | Path) -> Iterator[os.DirEntry[str]]:

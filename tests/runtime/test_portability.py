@@ -8,6 +8,7 @@ import pytest
 from runtime.faults import until
 from runtime.processes import all_end
 
+from pbdw_dist.io import in_use
 from pbdw_dist.store import files
 from pbdw_dist.store.files import LocalFiles, StoreError
 
@@ -53,18 +54,18 @@ def test_a_process_stops_itself_tidily_without_unix_signals(processes):
 def refusing(monkeypatch, owner, name, times):
     real, refusals = getattr(owner, name), iter(range(times))
 
-    def in_use(*arguments):
+    def refused(*arguments):
         if next(refusals, None) is not None:
             raise PermissionError(13, "The file is being used by another process")
         return real(*arguments)
 
-    monkeypatch.setattr(owner, name, in_use)
+    monkeypatch.setattr(owner, name, refused)
 
 
 def test_a_file_in_use_is_waited_for(tmp_path, monkeypatch):
     store = LocalFiles(tmp_path)
     with monkeypatch.context() as patch:
-        patch.setattr(files.sys, "platform", "win32")
+        patch.setattr(in_use.sys, "platform", "win32")
         for owner, name in ((Path, "replace"), (Path, "read_bytes"), (files.shutil, "rmtree")):
             refusing(patch, owner, name, 3)
         store.write("a/chunk", b"new")
@@ -75,7 +76,7 @@ def test_a_file_in_use_is_waited_for(tmp_path, monkeypatch):
 
 def test_a_file_that_stays_in_use_is_an_error_and_is_kept(tmp_path, monkeypatch):
     (store := LocalFiles(tmp_path)).write("chunk", b"old")
-    monkeypatch.setattr(files, "IN_USE_SECONDS", 0.05)
+    monkeypatch.setattr(in_use, "IN_USE_SECONDS", 0.05)
     refusing(monkeypatch, Path, "replace", 10**6)
     with pytest.raises(StoreError, match="used by another process"):
         store.write("chunk", b"new")

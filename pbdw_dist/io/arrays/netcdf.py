@@ -11,6 +11,7 @@ import numpy as np
 
 from pbdw_dist.io.arrays.cf import decoded
 from pbdw_dist.io.arrays.lazy import ArrayEntry, Index, LazyArray, c_order_run
+from pbdw_dist.io.remarks import remark
 
 LIBRARY = threading.RLock()  # the C library must not be entered by two threads at once
 
@@ -28,10 +29,14 @@ def opened(path: Path, mode: Literal["r", "w", "a"] = "r", **options: Any) -> It
 
 def netcdf_entries(path: Path) -> dict[str, ArrayEntry]:
     with opened(path, auto_complex=True) as file:
-        # It reads what is missing from a classic file as zeros.
-        if file.data_model.startswith("NETCDF3") and path.stat().st_size < _least_size(file):
-            raise EOFError("it ends before its last variable does")
+        require_whole(path, file)
         return dict(_entries(path, file))
+
+
+def require_whole(path: Path, file: Any) -> None:
+    """The library reads what is missing from a classic file as zeros."""
+    if file.data_model.startswith("NETCDF3") and path.stat().st_size < _least_size(file):
+        raise EOFError("it ends before its last variable does")
 
 
 def _entries(path: Path, group: Any) -> Iterator[tuple[str, ArrayEntry]]:
@@ -59,14 +64,24 @@ def _entry(path: Path, name: str, variable: Any, labels: dict[str, tuple[str, ..
 
     def read(index: Index) -> np.ndarray:
         with opened(path, auto_complex=True) as file:
-            return np.asarray(file[name][index])
+            saved = np.asarray(file[name][index])
+        if doubtful and np.count_nonzero(saved == fill) > 1:
+            value = fill * float(rules.get("scale_factor", 1)) + float(rules.get("add_offset", 0))
+            remark(
+                f"{path}, array {name!r}, has no _FillValue, and holds NetCDF's default one. It "
+                f'is read as a number. If it marks "no value", set problem.missing = {value!r}.'
+            )
+        return saved
 
     shape, dtype, chunks = variable.shape, np.dtype(variable.dtype), variable.chunking()
     attributes = {key: variable.getncattr(key) for key in variable.ncattrs()}
     rules = dict(attributes)
-    # What was never written holds the library's own fill value. Short integers use all theirs.
-    if "_FillValue" not in rules and dtype.kind in "if" and dtype.itemsize > 2:
-        rules["_FillValue"] = dtype.type(default_fillvals[dtype.str[1:]])
+    # What was never written holds the library's own fill value. Short integers may use all theirs.
+    fill: Any = default_fillvals.get(dtype.str[1:], 0)
+    unmarked = "_FillValue" not in rules and dtype.kind in "iuf"
+    doubtful = unmarked and dtype.itemsize == 2 and not {"missing_value", "_Unsigned"} & set(rules)
+    if unmarked and dtype.itemsize > 2:
+        rules["_FillValue"] = dtype.type(fill)
     run = tuple(chunks[: len(shape)]) if isinstance(chunks, list) else c_order_run(shape)
     array = LazyArray(shape, dtype, read, run)
     opener = partial(decoded, f"{path}, array {name!r},", array, rules)

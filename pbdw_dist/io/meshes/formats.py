@@ -13,7 +13,7 @@ from pbdw_dist.io.meshes.readers import abaqus, collections, ensight, openfoam, 
 from pbdw_dist.io.meshes.readers.exodus import read_exodus
 from pbdw_dist.io.meshes.readers.gmsh import read_gmsh
 from pbdw_dist.io.meshes.readers.meshio_files import read_with_meshio
-from pbdw_dist.io.meshes.readers.tecplot import read_tecplot
+from pbdw_dist.io.meshes.readers.tecplot import is_tecplot, read_tecplot
 from pbdw_dist.io.meshes.readers.xdmf import read_xdmf
 from pbdw_dist.io.meshes.readers.xdmf_items import heavy_files
 from pbdw_dist.io.remarks import listening, remark
@@ -62,10 +62,11 @@ def _by_meshio(name: str, suffixes: str) -> MeshFormat:
 _OPENFOAM = MeshFormat(
     "OpenFOAM", (".foam", ".openfoam"), openfoam.read_case, True, openfoam.case_links
 )
+_VTKHDF = MeshFormat("VTKHDF", (".vtkhdf",), vtk_files.read_hdf, True)
 FORMATS = (
     MeshFormat("VTK XML", (".vtu", ".vtp", ".vti", ".vtr", ".vts"), vtk_files.read_xml),
     MeshFormat("legacy VTK", (".vtk",), vtk_files.read_legacy),
-    MeshFormat("VTKHDF", (".vtkhdf",), vtk_files.read_hdf, True),
+    _VTKHDF,
     MeshFormat(
         "a VTK grid in pieces",
         (".pvti", ".pvtr", ".pvts"),
@@ -75,7 +76,7 @@ FORMATS = (
     ),
     MeshFormat(
         "a VTK mesh in pieces",
-        (".pvtu", ".pvtp", ".vtm", ".vtmb"),
+        (".pvtu", ".pvtp", ".vtm", ".vtmb", ".vtpd", ".vtpc"),
         _read_list,
         False,
         collections.listed_files,
@@ -86,7 +87,7 @@ FORMATS = (
     MeshFormat("XDMF", (".xdmf", ".xmf"), read_xdmf, True, heavy_files),
     MeshFormat("Gmsh", (".msh",), _read_msh, True),
     MeshFormat("Exodus", (".e", ".exo", ".ex2", ".exii"), read_exodus, True),
-    MeshFormat("Tecplot", (".dat", ".tec"), read_tecplot, True),
+    MeshFormat("Tecplot", (".dat", ".tec", ".plt"), read_tecplot, True),
     MeshFormat("Abaqus", (".inp",), abaqus.read_abaqus, False, abaqus.included_files),
     MeshFormat("STL", (".stl",), surfaces.read_stl),
     MeshFormat("OBJ", (".obj",), surfaces.read_obj),
@@ -117,14 +118,15 @@ def format_of(path: Path) -> MeshFormat | None:
     """The format that a file's name or a folder's contents suggest."""
     if path.is_dir():
         return _OPENFOAM if openfoam.is_case(path) else None
+    if path.suffix.lower() == ".hdf" and vtk_files.is_hdf(path):
+        return _VTKHDF
     return next((each for each in FORMATS if path.name.lower().endswith(each.suffixes)), None)
 
 
 def carries_mesh(path: Path) -> bool:
     """Whether this file or case folder is in a format that has its own mesh."""
     if path.suffix.lower() == ".dat" and path.is_file():
-        with path.open("rb") as stream:
-            return b"ZONE" in stream.read(4096).upper()  # Tecplot's; else it is a table
+        return is_tecplot(path)  # or else a table
     return format_of(path) is not None
 
 

@@ -119,6 +119,11 @@ def _stack(
     about = file.field(steps[0][0], parts[0], where(0))
     first = read(0)
     times = [time for step, *_ in steps if (time := step.time) is not None]
+    if 1 < len(set(times)) < len(times):
+        remark(
+            f"{file.path} has {name!r} more than once at one time, as after a restart. Each counts "
+            "as a snapshot, and the times are not used. Leave out the repeats with `select`."
+        )
     return Stack(
         len(steps),
         lambda i: read(i) if i else first,

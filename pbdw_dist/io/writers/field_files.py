@@ -1,16 +1,17 @@
 """Write estimated fields, batch by batch, in the format that a file's extension names."""
 
-import shutil
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from pbdw_dist.errors import InputError, PbdwError
 from pbdw_dist.io.arrays.containers import is_zarr
+from pbdw_dist.io.in_use import move
 from pbdw_dist.io.writers.batches import FieldBatch, FieldLayout
 from pbdw_dist.io.writers.dataset_files import write_netcdf, write_zarr
 from pbdw_dist.io.writers.paraview_files import write_vtu, write_xdmf
@@ -47,7 +48,8 @@ def write_estimates(path: Path, layout: FieldLayout, batches: Iterable[FieldBatc
 @contextmanager
 def staged(path: Path) -> Iterator[Path]:
     """A path in a temporary folder, whose files take their places once all are complete."""
-    with writing(path), tempfile.TemporaryDirectory(dir=path.parent, prefix=".pbdw-") as folder:
+    scratch = partial(tempfile.TemporaryDirectory, prefix=".pbdw-", ignore_cleanup_errors=True)
+    with writing(path), scratch(dir=path.parent) as folder:
         new = Path(folder, "new")
         new.mkdir()
         yield new / path.name
@@ -61,7 +63,7 @@ def writing(path: Path) -> Iterator[None]:
     except OSError as error:
         raise PbdwError(
             f"{path} cannot be written: {error.strerror or error}. "
-            "Check the folder's permissions and free space."
+            "Close any program that holds it, and check the folder's permissions and free space."
         ) from error
 
 
@@ -106,11 +108,11 @@ def _move_into_place(new: Path, folder: Path, old: Path) -> None:
     for item in sorted(new.iterdir(), key=lambda item: item.suffix.lower() in (".pvd", ".xdmf")):
         target = folder / item.name
         if not (item.is_dir() and target.exists()):
-            item.replace(target)
+            move(item, target)
             continue
-        target.rename(old)
+        move(target, old)
         try:
-            item.rename(target)
+            move(item, target)
         except BaseException:
-            shutil.move(old, target)
+            move(old, target)
             raise

@@ -9,8 +9,9 @@ from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 import numpy as np
 
 from pbdw_dist.errors import InputError
+from pbdw_dist.io.in_use import move
 from pbdw_dist.io.meshes.mesh import Mesh
-from pbdw_dist.io.meshes.vtk_cells import unstructured_grid
+from pbdw_dist.io.meshes.vtk_cells import cells_to_write, unstructured_grid
 from pbdw_dist.io.writers.batches import FieldBatch, FieldLayout
 from pbdw_dist.io.writers.variables import NamedField, by_row, named_fields, real_parts
 
@@ -50,7 +51,7 @@ def write_vtu(path: Path, layout: FieldLayout, batches: Iterator[FieldBatch]) ->
         writer.Write()
         path.with_name(files[-1]).write_text(writer.GetOutputString(), encoding="utf-8")
     if len(files) == 1:
-        path.with_name(files[0]).rename(path)
+        move(path.with_name(files[0]), path)
         return
     root = Element("VTKFile", type="Collection", version="0.1")
     collection = SubElement(root, "Collection")
@@ -124,10 +125,6 @@ def _in_space(layout: FieldLayout, field: NamedField, row: int) -> np.ndarray:
     return vectors
 
 
-def _blocks(mesh: Mesh) -> list[tuple[str, np.ndarray]]:
-    return list(mesh.cells) or [("vertex", np.arange(len(mesh.points))[:, None])]
-
-
 def _times(stamps: list[tuple[str, Any]]) -> list[str]:
     """The times or labels if they are distinct numbers, since ParaView shows one field per time.
 
@@ -149,7 +146,7 @@ def _times(stamps: list[tuple[str, Any]]) -> list[str]:
 def _topology(path: Path, data: Any, mesh: Mesh) -> Element:
     from meshio.xdmf.common import meshio_to_xdmf_type, meshio_type_to_xdmf_index
 
-    blocks = _blocks(mesh)
+    blocks = cells_to_write(mesh)
     if unknown := [kind for kind, _ in blocks if kind not in meshio_to_xdmf_type]:
         raise InputError(f"XDMF has no cells of the type {unknown[0]}. Write a .vtu instead.")
     topology = Element("Topology", NumberOfElements=str(sum(len(block) for _, block in blocks)))

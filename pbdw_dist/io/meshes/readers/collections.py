@@ -13,7 +13,8 @@ from pbdw_dist.io.meshes.readers.vtk_files import require_closed
 
 SERIES = (".pvd", ".series")
 # A file may list only those of a later rank, so that no list leads back to itself.
-_RANKS = {".pvd": 0, ".series": 0, ".vtm": 1, ".vtmb": 1, ".pvtu": 2, ".pvtp": 2}
+_RANKS = dict.fromkeys(SERIES, 0) | dict.fromkeys((".vtm", ".vtmb", ".vtpd", ".vtpc"), 1)
+_RANKS |= {".pvtu": 2, ".pvtp": 2}
 Opener = Callable[[Path], list[TimeStep]]
 
 
@@ -36,6 +37,7 @@ def by_time(path: Path) -> list[tuple[float | None, list[Path]]]:
         ]
     if not found:
         raise InputError(f"{path} lists no files. Export it again.")
+    found = [(time, part, name.replace("\\", "/")) for time, part, name in found]  # from Windows
     if path.suffix.lower() not in SERIES:
         return [(None, [path.parent / name for _, _, name in found])]
     # The same part again at the same time is a further step: some programs write no times.

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from pbdw_dist.errors import InputError
+from pbdw_dist.io.arrays.netcdf import opened, require_whole
 from pbdw_dist.io.meshes import pieces
 from pbdw_dist.io.meshes.pieces import Piece, SavedField, SavedMesh, TimeStep
-from pbdw_dist.io.meshes.readers.endings import cut_short
 from pbdw_dist.io.meshes.vtk_types import CODES, node_count
 
 _SHAPES = {
@@ -64,36 +64,12 @@ def read_exodus(path: Path) -> list[TimeStep]:
 
 @contextmanager
 def _opened(path: Path) -> Iterator[Any]:
-    import netCDF4
-
-    with netCDF4.Dataset(path.absolute()) as file:
+    with opened(path) as file:
+        require_whole(path, file)
+        file.set_auto_mask(True)
         file.set_auto_chartostring(False)
         file.set_always_mask(False)
-        # The classic formats give zeros for what lies beyond the end.
-        stored = sum(each.size * each.dtype.itemsize for each in file.variables.values())
-        if file.data_model.startswith("NETCDF3") and path.stat().st_size < stored + _header(file):
-            raise cut_short(path, "it is smaller than the arrays that it declares")
         yield file
-
-
-def _header(file: Any) -> int:
-    """The least size of a classic NetCDF file's header, in which all is padded to four bytes."""
-
-    def named(name: str) -> int:
-        return 4 + -(-len(name.encode()) // 4) * 4
-
-    def attributes(owner: Any) -> int:
-        values = {name: owner.getncattr(name) for name in owner.ncattrs()}
-        sizes = {
-            n: len(v) if isinstance(v, str) else np.asarray(v).nbytes for n, v in values.items()
-        }
-        return 8 + sum(named(name) + 8 + -(-size // 4) * 4 for name, size in sizes.items())
-
-    offset = 4 if file.data_model == "NETCDF3_CLASSIC" else 8
-    size = 24 + attributes(file) + sum(named(name) + 4 for name in file.dimensions)
-    for name, each in file.variables.items():
-        size += named(name) + 12 + offset + 4 * each.ndim + attributes(each)
-    return size
 
 
 def _blocks(file: Any) -> list[int]:

@@ -86,6 +86,9 @@ def read_gmsh(path: Path) -> list[TimeStep]:
             for kind, _, nodes in blocks
         ]
         cell_tags = np.concatenate([np.zeros(0, int), *(numbers for _, numbers, _ in blocks)])
+        # Gmsh has no tag 0. meshio counts these elements from 0, but their values from 1.
+        if encoding.version == 4 and np.array_equal(cell_tags, np.arange(len(cell_tags))):
+            cell_tags += 1
         mesh = pieces.in_order(points, cells, tags, cell_tags)
     elif "Nodes" in found or not any(name in found for name in _VIEWS):
         raise cut_short(path, "it has no $Elements")

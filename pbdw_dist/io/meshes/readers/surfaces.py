@@ -74,6 +74,12 @@ def read_obj(path: Path) -> list[TimeStep]:
         mesh = pieces.in_order(points, [("line", pairs[pairs.all(axis=1)] - 1)])
     else:
         mesh = _polygons(points, stream - 1, ends - sizes, sizes)
+    counts = re.findall(r"(?mi)^# *(?:faces: *(\d+)|\d+ vertices, (\d+) faces)", text[:4096])
+    if counts and key == "f" and len(sizes) < (count := int(max(counts[0]))):
+        raise InputError(
+            f"{path} is cut short: it has {len(sizes)} faces, and a comment counts {count}. Export "
+            "it again; or, if you removed them, remove the comment."
+        )
     if not len(sizes):
         remark(f"{path} has no faces, so it is a cloud of points. Check that it is whole.")
     elif mesh.groups[0].nodes.min(initial=0) >= 0 and stream.max() <= len(points):

@@ -43,8 +43,18 @@ class _Zone:
     blocks: list[tuple[str, np.ndarray]]
 
 
+def is_tecplot(path: Path) -> bool:
+    """Whether a file starts with Tecplot's records. A table may have a column `zone` too."""
+    with path.open("rb") as stream:
+        start = stream.read(2**16).removeprefix(b"\xef\xbb\xbf").upper()
+    zone = re.search(rb"(?m)^[ \t]*ZONE\b([\s,]*\w+\s*=)?", start)
+    return bool(zone and (zone[1] or re.search(rb"(?m)^[ \t]*VARIABLES\b", start)))
+
+
 def read_tecplot(path: Path) -> list[TimeStep]:
     text = path.read_text(encoding="utf-8-sig", errors="replace")
+    if text.startswith(("#!TDV", "#!SZPLT")):
+        raise InputError(f"{path} is in Tecplot's binary format. Export it as ASCII.")
     _, *split = _RECORD.split("\n" + (re.sub(r"(?m)^[ \t]*#.*", "", text) if "#" in text else text))
     names: list[str] = []
     zones: list[_Zone] = []
@@ -131,7 +141,6 @@ def _zone(path: Path, body: str, names: list[str], earlier: list[_Zone]) -> _Zon
             f"{path} has a zone with polygons, polyhedra or face neighbours, which is not read. "
             "Export it as VTU."
         )
-    packing = keys.get("DATAPACKING", keys.get("F", "BLOCK" if "ZONETYPE" in keys else "POINT"))
     at_cells = _cell_centred(keys.get("VARLOCATION", ""))
     shared = _shared(keys, len(earlier))
     own = [c for c in range(width) if c not in {*shared, *_listed(keys.get("PASSIVEVARLIST", ""))}]
@@ -151,7 +160,7 @@ def _zone(path: Path, body: str, names: list[str], earlier: list[_Zone]) -> _Zon
         if len(numbers) < expected or not len(numbers):
             raise cut_short(path, sign)
         raise InputError(f"{path}: {sign}. Check the zone's sizes and the VARIABLES.")
-    if packing.endswith("BLOCK") or at_cells:
+    if at_cells or _in_blocks(path, keys, body[at:], nodes, len(own)):
         values = np.split(numbers[:count], np.cumsum(lengths)[:-1])
     else:
         values = list(numbers[:count].reshape(nodes, -1).T)
@@ -169,6 +178,22 @@ def _zone(path: Path, body: str, names: list[str], earlier: list[_Zone]) -> _Zon
         at_cells | {column for column, zone in shared.items() if column in earlier[zone].at_cells},
         blocks,
     )
+
+
+def _in_blocks(path: Path, keys: dict[str, str], text: str, nodes: int, width: int) -> bool:
+    """The default changed from POINT to BLOCK when ZONETYPE came, so the lines must bear it out."""
+    if packing := keys.get("DATAPACKING", keys.get("F")):
+        return packing.endswith("BLOCK")
+    rows = min(nodes, 50)
+    lines = text.strip().split("\n", rows * width)[: rows * width]
+    ends = set(np.cumsum([len(_numbers(line)) for line in lines]).tolist())
+    by_point = ends >= set(range(width, rows * width + 1, width))
+    if by_point == ("ZONETYPE" in keys) and width > 1 and ends != set(range(1, len(lines) + 1)):
+        raise InputError(
+            f"{path} does not say whether a zone's numbers go point by point or variable by "
+            "variable. Add DATAPACKING=POINT or DATAPACKING=BLOCK to each ZONE line."
+        )
+    return "ZONETYPE" in keys
 
 
 def _numbers(text: str) -> np.ndarray:

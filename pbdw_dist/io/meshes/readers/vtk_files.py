@@ -2,8 +2,9 @@
 
 import re
 import uuid
+from codecs import BOM_UTF8
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -54,17 +55,29 @@ def require_closed(path: Path) -> None:
 def read_legacy(path: Path) -> list[TimeStep]:
     with path.open("rb") as stream:
         head = stream.read(1024).upper()
-    if not head.startswith(b"# VTK"):
+    if not head.removeprefix(BOM_UTF8).startswith(b"# VTK"):
         raise ValueError("it does not start with '# vtk DataFile'")
     if b"DATASET" not in head:
         raise cut_short(path, "it ends before its DATASET")
+    if re.search(rb"^DATASET (?:MULTI|PARTITIONED|\w*AMR)", head, re.M):
+        raise InputError(f"{path} holds several blocks in the legacy format. Save it as .vtm.")
+    # Where text stops within a number, VTK takes all that should follow for zeros.
     unfinished = bool(re.search(rb"^ASCII", head, re.M)) and not check_last_number(path)
-    steps = steps_of(path, partial(_legacy_reader, unfinished=unfinished))
+    steps = steps_of(path, partial(_legacy_reader, as_text=unfinished or head[:3] == BOM_UTF8))
     if (piece := steps[0].load()).mesh is None or not piece.mesh.cell_total:
         _require_cloud(path, piece)
     if ending := re.search(rb"\n((?:POINT|CELL)_DATA) +[1-9]\d*\s*$", tail_of(path).upper()):
         remark(f"{path} ends with an empty {ending[1].decode()}. Check that it has all its fields.")
     return steps
+
+
+def is_hdf(path: Path) -> bool:
+    """VTKHDF's first extension was .hdf, which plain arrays have too."""
+    import h5py
+
+    with suppress(OSError), h5py.File(path, "r") as file:
+        return "VTKHDF" in list(file)
+    return False
 
 
 def read_hdf(path: Path) -> list[TimeStep]:
@@ -89,14 +102,14 @@ def _xml_reader(path: Path) -> Any:
     return reader
 
 
-def _legacy_reader(path: Path, unfinished: bool) -> Any:
+def _legacy_reader(path: Path, as_text: bool) -> Any:
     from vtkmodules.vtkIOLegacy import vtkDataSetReader
 
     reader = vtkDataSetReader()
     reader.SetFileName(str(path))
-    if unfinished:  # where text stops within a number, VTK takes all that should follow for zeros
+    if as_text:
         reader.ReadFromInputStringOn()
-        reader.SetInputString(path.read_text(errors="replace") + "\n")
+        reader.SetInputString(path.read_text("utf-8-sig", errors="replace") + "\n")
     for kind in ("Scalars", "Vectors", "Normals", "Tensors", "ColorScalars", "TCoords", "Fields"):
         getattr(reader, f"ReadAll{kind}On")()
     return reader

@@ -4,6 +4,7 @@ meshio's two readers each take only one arrangement of grids, and VTK's ignore i
 DOLFINx writes; so only meshio's tables of names are used here.
 """
 
+import math
 from collections.abc import Iterator
 from functools import lru_cache, partial
 from pathlib import Path
@@ -129,9 +130,10 @@ class _Grids:
                 "checkpoint has. Save it for visualisation instead."
             )
         values = self.document.values(items[0])
-        if self._lattice(self._part(grid, "Topology")):
-            scalar = attribute.get("AttributeType", attribute.get("Type", "Scalar")) == "Scalar"
-            return values.reshape(-1, 1 if scalar else values.shape[-1])
+        if lattice := self._lattice(self._part(grid, "Topology")):
+            at_cells = attribute.get("Center", "").lower() == "cell"
+            rows = math.prod(max(size - at_cells, 1) for size in lattice)
+            return values.reshape(rows, -1) if values.size % rows == 0 else values.ravel()
         return values
 
     def _part(self, grid: Element, tag: str) -> Element | None:
