@@ -1,7 +1,6 @@
 """The commands that put a study to use: where the sensors go, and fields from their readings."""
 
 import csv
-import math
 import sys
 import time
 from collections import deque
@@ -67,13 +66,13 @@ def estimate(
 ) -> None:
     """Estimate whole fields from real readings."""
     from pbdw_dist.io.remarks import listening
-    from pbdw_dist.results.deployment import Deployment
+    from pbdw_dist.results.deployment import Deployment, parse_sigma
     from pbdw_dist.results.estimators import chosen_point
     from pbdw_dist.results.from_readings import Follower, estimate_file
 
     if out.resolve() == readings.resolve():
         raise InputError("--out would overwrite the readings. Choose another name.")
-    noise = None if sigma is None else _parse_sigma(sigma)
+    noise = None if sigma is None else parse_sigma(sigma)
     stored = locate_study(id_, workspace, store)
     point = chosen_point(stored, options.parse_at(at))
     say(f"Estimating with the sensors for --at '{point}'")
@@ -96,21 +95,6 @@ def estimate(
     report = deployment.report()
     wrote = f"Wrote {report.rows} field{'s' * (report.rows != 1)} to {out}."
     print(printable("\n".join([wrote, *(report.sentences() if report.rows else ())])))
-
-
-def _parse_sigma(text: str) -> float | dict[str, float]:
-    pairs = [pair.rpartition("=") for pair in text.split(",")]
-    with suppress(ValueError):
-        levels = {name.strip(): float(value) for name, _, value in pairs}
-        if len(levels) == len(pairs) and all(0 <= level < math.inf for level in levels.values()):
-            if "" not in levels:
-                return levels
-            if len(levels) == 1:
-                return levels[""]
-    raise InputError(
-        f"--sigma {text} is no standard deviation. Give a number like 0.05 in the readings' unit, "
-        "or one for each field, as p=2,U=0.1."
-    )
 
 
 def _follow(follower: "Follower", deployment: "Deployment", remarks: list[str]) -> None:

@@ -1,5 +1,6 @@
 """One of a study's configurations at work: batches of readings in, batches of fields out."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -31,7 +32,8 @@ class Deployment:
     """Read with `rig`, `size` rows at a time, and write with `layout`.
 
     Batches follow each other in time. Neither the fields nor the report depend on their lengths.
-    `sigma` is the readings' noise: one number, or one for each field by name.
+    `sigma` is the readings' noise: one number, or one for each field by name. For `viewing`, a
+    table stands for a user's kernel.
     """
 
     def __init__(
@@ -40,8 +42,10 @@ class Deployment:
         point: GridPoint,
         xi: float | str = "loo",
         sigma: float | dict[str, float] | None = None,
+        *,
+        viewing: bool = False,
     ) -> None:
-        estimator, space = estimator_at(stored, point), stored.space
+        estimator, space = estimator_at(stored, point, viewing=viewing), stored.space
         self._estimator, self._space, self._xi, self._sigma = estimator, space, xi, sigma
         self.rig = rig_at(stored, point, estimator.limits)
         names = tuple(estimator.parameter_names)
@@ -59,18 +63,21 @@ class Deployment:
         )
         self.latest = DoubtfulRows()
         """Those of the last batch."""
-        self._has_bars = has_intervals(update)
+        self.has_bars = has_intervals(update)
         empty = np.empty((0, *estimator.reads.shape))
         past = np.empty((0, estimator.history - 1, *estimator.reads.shape))
         self._stretch = [np.empty(0, object), empty, past, empty]  # labels, readings, past, misfits
         self._judged = 0
+        self.inputs = empty, past
+        """The last batch's readings as they were used, and their history."""
 
     def estimate(self, batch: ReadingBatch) -> FieldBatch:
         """The fields on the user's own mesh, with NaN at places outside the domain."""
         self.latest = DoubtfulRows()
         values = self._screened(batch)
         past = self.history.past(batch, values)
-        found = self._estimator.explain(self._steps(values, past), self._xi, noise=self._sigma)
+        self.inputs = values, past
+        found = self.explain(values, past)
         misfits = found.misfits.reshape(values.shape)
         self._tally(batch, values, misfits, found)
         self._judge_sensors(np.array(batch.labels, object), values, past, misfits)
@@ -79,11 +86,16 @@ class Deployment:
             batch.labels,
             self._on_mesh(found.field),
             batch.times,
-            std=self._on_mesh(found.std) if self._has_bars else None,
+            std=self._on_mesh(found.std) if self.has_bars else None,
             unusual=found.unusual if self._report.guarded else None,
             parameters=found.parameters if has_parameters else None,
             parameters_std=found.parameters_std if has_parameters else None,
         )
+
+    def explain(self, values: np.ndarray, past: np.ndarray, node: int | None = None) -> Estimate:
+        """For some rows of `inputs`, at the space's nodes or at one. It leaves the report alone."""
+        estimator = self._estimator if node is None else self._estimator.at_node(node)
+        return estimator.explain(self._steps(values, past), self._xi, noise=self._sigma)
 
     def recall(self, batch: ReadingBatch) -> None:
         """Take note of rows that were estimated earlier, for the sake of those that follow."""
@@ -193,6 +205,21 @@ class Deployment:
             name: labels[worst[self._estimator.names.index(name)]]
             for name in self._estimator.suspects(self._steps(values, past), noise=self._sigma)
         }
+
+
+def parse_sigma(text: str) -> float | dict[str, float]:
+    pairs = [pair.rpartition("=") for pair in text.split(",")]
+    with suppress(ValueError):
+        levels = {name.strip(): float(value) for name, _, value in pairs}
+        if len(levels) == len(pairs) and all(0 <= level < np.inf for level in levels.values()):
+            if "" not in levels:
+                return levels
+            if len(levels) == 1:
+                return levels[""]
+    raise InputError(
+        f"--sigma {text} is no standard deviation. Give a number like 0.05 in the readings' unit, "
+        "or one for each field, as p=2,U=0.1."
+    )
 
 
 def _about_noise(stored: StoredStudy, point: GridPoint, learnt: bool, given: bool) -> str:

@@ -14,7 +14,8 @@ def choose(stocked):
 def test_the_names_in_links_are_frozen():
     assert " ".join(PARAMETERS) == (
         "study view update N width layout M snr seed xi truth rule norm measure color facet rows "
-        "count field part component cut slice target search from chart format share token"
+        "count field part component cut slice target readings follow sigma row point "
+        "search from chart format share token"
     )
     assert {name: [topic.name for topic in view.topics] for name, view in VIEWS.items()} == {
         "convergence": ["error", "by-field"],

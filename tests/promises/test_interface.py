@@ -52,11 +52,12 @@ COMMANDS = {
     "estimate": f"--out --at --xi --sigma --follow {PLACE}",
 }
 KEYS = {
-    StudyFile: "name title problem truth background sensors noise sweep kernels",
+    StudyFile: "name title problem truth background sensors noise sweep kernels store",
     TABLES["background"]: "method train",
     TABLES["sensors"]: "layout tol trials file candidates region reads spacing",
     TABLES["noise"]: "model sigma dof",
     TABLES["sweep"]: "update N width M snr seeds xi rules bounds",
+    TABLES["store"]: "keep",
     DataKeys: "mesh points connectivity snapshots field select ordered parameters missing",
     TruthKeys: "snapshots field select parameters",
 }
@@ -64,10 +65,12 @@ PROBLEMS = {
     "helmholtz2d": "cells order mu bias",
     "helmholtz3d": "cells order mu bias",
     "junction": "cells re bias",
+    "plume": "speed frequency bias step",
 }
 URL = (
     "study view update N width layout M snr seed xi truth rule norm measure color facet rows "
-    "count field part component cut slice target search from chart format share token"
+    "count field part component cut slice target search from chart format share token "
+    "readings follow sigma row point"
 )
 CHARTS = {
     "convergence": "error by-field",

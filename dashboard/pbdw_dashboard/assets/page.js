@@ -1,6 +1,7 @@
 // The browser's half of a live page. It sends what the reader does to the session, and merges the
 // HTML that comes back. Templates say what to send with attributes:
 //   data-on="action"  an input, when it changes      data-do="action"  a button or form
+//   data-upload       a file input; with a value, the action that is told the file's name
 //   data-go           a form whose fields are a query   a[href^="?"]      a link within the app
 "use strict";
 {
@@ -15,6 +16,7 @@
   let lost = false;
   let sent = 0;
   let typing = null;
+  let sliding = null;
   const waiting = [];
   const replacing = new Set();
 
@@ -36,12 +38,13 @@
     document.title = title;
     if (!byId("dialog").childElementCount) byId("dialog").close();
     if (note || error) toast(error ?? note, Boolean(error));
-    if (number === undefined) return;
+    if (number === undefined) return showSliders();
     const url = new URL(address === "?" ? "./" : address, location);
     if (url.href !== location.href)
       history[replacing.has(number) ? "replaceState" : "pushState"](null, "", url);
     replacing.delete(number);
     if (!latest) return;
+    if (sliding) return sendInput(sliding);
     if (!typing) showServersValues();
     root.dataset.busy = "false";
   }
@@ -49,6 +52,7 @@
   const go = (query, replaceHistory) => send("go", { query: [query] }, replaceHistory);
 
   window.pbdw = {
+    send,
     connect(model) {
       wire = model;
       model.on("msg:custom", receive);
@@ -106,6 +110,14 @@
       else if (input.options) input.value = input.querySelector("[selected]")?.value;
       else if (input !== document.activeElement) input.value = input.defaultValue;
     }
+    showSliders();
+  }
+
+  // A slider's end moves as a log grows, and its thumb with it, unless the reader is moving it.
+  function showSliders() {
+    if (root.dataset.busy === "true" && document.activeElement?.type === "range") return;
+    for (const input of document.querySelectorAll("[data-on][type=range]:not(:active)"))
+      input.value = input.defaultValue;
   }
 
   // What the reader does
@@ -119,22 +131,33 @@
 
   function sendInput(input) {
     clearTimeout(typing?.timer);
-    typing = null;
+    typing = sliding = null;
     const ticked = () => [...input.closest(".chips").querySelectorAll(":checked")];
     const values = (input.type === "checkbox" ? ticked() : [input]).map(({ value }) => value);
+    if ("openEnded" in input.dataset && input.value === input.max) values.pop();
     const picked = input.type === "search" ? fieldsOf(byId("picker")) : {};
-    send(input.dataset.on, { ...picked, [input.name]: values }, input.type === "search");
+    const passing = ["search", "range"].includes(input.type);
+    send(input.dataset.on, { ...picked, [input.name]: values }, passing);
   }
 
   addEventListener("input", ({ target }) => {
     if (!target.dataset.on) return;
     if (typing && typing.input !== target) sendInput(typing.input);
-    if (target.type === "checkbox" || target.options) return sendInput(target);
+    // A slider has one question out at a time, so that no answers pile up behind it.
+    if (target.type === "range" && root.dataset.busy === "true") return void (sliding = target);
+    if (["checkbox", "range"].includes(target.type) || target.options) return sendInput(target);
     clearTimeout(typing?.timer);
     typing = { input: target, timer: setTimeout(sendInput, TYPING_PAUSE, target) };
   });
   addEventListener("focusout", () => typing && sendInput(typing.input));
   addEventListener("change", ({ target }) => "upload" in target.dataset && upload(target));
+  for (const name of ["dragover", "drop"])
+    addEventListener(name, (event) => {
+      const input = document.querySelector("[data-upload]");
+      if (!input || !event.dataTransfer.types.includes("Files")) return;
+      event.preventDefault();
+      if (name === "drop") upload(input, [...event.dataTransfer.files]);
+    });
   addEventListener("popstate", () => go(location.search, true));
 
   addEventListener("submit", (event) => {
@@ -185,9 +208,10 @@
     });
   }
 
-  async function upload(input) {
-    const files = [...input.files];
-    const there = new Set([...byId("file-mesh").options].map(({ value }) => value));
+  async function upload(input, files = [...input.files]) {
+    if (!files.length) return;
+    if (!input.multiple && files.length > 1) return toast("Drop one file at a time.", true);
+    const there = new Set([...byId(input.dataset.listed).options].map(({ value }) => value));
     const known = files.filter(({ name }) => there.has(name)).map(({ name }) => name);
     input.value = "";
     if (known.length && !confirm(`Replace ${known.join(", ")} in the data folder?`)) return;
@@ -198,7 +222,8 @@
       if (status !== 201) return toast(`${file.name} was not uploaded. ${reason}`, true);
     }
     toast(`Uploaded ${files.map(({ name }) => name).join(", ")}.`);
-    go(location.search, true);
+    if (input.dataset.upload) send(input.dataset.upload, { [input.name]: [files[0].name] });
+    else go(location.search, true);
   }
 
   // Toast and theme

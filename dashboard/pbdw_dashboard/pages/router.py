@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+from pbdw_dashboard.estimating.request import ESTIMATE
 from pbdw_dashboard.pages import launch, queue, sharing, studies, study
 from pbdw_dashboard.pages.visit import Screen, Visit, permits
 from pbdw_dashboard.render.markup import render
@@ -36,6 +37,8 @@ OWNER_ACTIONS: dict[str, Action] = {
     "edit": launch.edit,
     "use-files": launch.use_files,
     "launch": launch.submit,
+    "estimate": study.set_readings,
+    "tap": study.tap,
     "share": sharing.share,
     "revoke": sharing.revoke,
 }
@@ -60,6 +63,8 @@ def screen(visit: Visit, charts: bool = True) -> Screen:
         body = visit.render("message", heading="This cannot be shown", text=str(error))
         page = Screen("Not shown", visit.query, {"head": body})
     shown = last(page.query, "view")
+    if shown != ESTIMATE.name:
+        visit.bench.clear()
     section = shown if shown in (*PAGES, "compare") else "studies"
     return replace(page, regions={**page.regions, "nav": visit.render("nav", section=section)})
 

@@ -1,9 +1,10 @@
 """A study's page, and the comparison of several: summary, tabs, controls and charts."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from pbdw_dashboard.pages import sharing, studies
+from pbdw_dashboard.estimating.request import ESTIMATE, OWN, deployable, own_part
+from pbdw_dashboard.pages import estimate, sharing, studies
 from pbdw_dashboard.pages.library import version
 from pbdw_dashboard.pages.visit import Screen, Visit
 from pbdw_dashboard.render import summary
@@ -19,7 +20,8 @@ from pbdw_dist.runtime.queue import catalog
 from pbdw_dist.runtime.queue.catalog import Status
 
 SOURCE = View("source", "Study file", topics=(), axes=())
-VIEW_NAMES = (*VIEWS, SOURCE.name)
+LIVE_ONLY = {view.name: view for view in (ESTIMATE, SOURCE)}
+VIEW_NAMES = (*VIEWS, *LIVE_ONLY)
 MOST_COMPARED = 12
 
 
@@ -42,18 +44,22 @@ def screen(visit: Visit, charts: bool) -> Screen:
     selection, ids = subject.selection, subject.query["study"]
     regions = {"head": _head(visit, subject)}
     if visit.visitor.is_owner:
-        regions["dialog"] = sharing.dialog(visit, ids, subject.query)
+        shared = {name: values for name, values in subject.query.items() if name not in OWN}
+        regions["dialog"] = sharing.dialog(visit, ids, shared)
     if selection.view is SOURCE:
         regions["body"] = visit.render("source", stored=selection.stored)
     else:
         regions["side"] = visit.render("controls", selection=selection, query=subject.query)
+    name = axes.title(selection.stored) if len(ids) == 1 else f"{len(ids)} studies"
+    frame = Screen(f"{selection.view.title} · {name}", subject.query, regions)
+    if selection.view is ESTIMATE and charts:
+        return estimate.screen(visit, selection, version(subject.statuses[0]), frame)
     cards = _cards(visit, subject) if charts else ()
     for index, card in enumerate(cards):
         regions[f"card-{index}"] = visit.render("card", card=card, query=subject.query)
-    if not charts and selection.view.topics:
+    if not charts and selection.view is not SOURCE:
         regions["body"] = visit.render("loading")
-    name = axes.title(selection.stored) if len(ids) == 1 else f"{len(ids)} studies"
-    return Screen(f"{selection.view.title} · {name}", subject.query, regions, cards)
+    return replace(frame, regions=regions, cards=cards)
 
 
 def set_control(visit: Visit, fields: Query) -> None:
@@ -61,7 +67,21 @@ def set_control(visit: Visit, fields: Query) -> None:
         if (subject := _resolve(visit, [])) is None:
             return
         if name in subject.selection.controls or name == "target":
-            visit.go({**_frame(subject), **subject.selection.changed(name, values)})
+            changed = subject.selection.changed(name, values)
+            visit.go({**_frame(subject), **own_part(subject.query), **changed})
+
+
+def set_readings(visit: Visit, fields: Query) -> None:
+    """Set some of the Estimate view's own controls. Another file opens at its last row."""
+    if subject := _resolve(visit, []):
+        reset: Query = {"row": []} if fields.keys() & {"readings", "follow"} else {}
+        given = {name: fields[name] for name in OWN if name in fields}
+        visit.go({**subject.query, **reset, **given})
+
+
+def tap(visit: Visit, fields: Query) -> None:
+    if (subject := _resolve(visit, [])) and subject.selection.view is ESTIMATE:
+        visit.go({**subject.query, "point": [estimate.tapped(subject.selection, fields)]})
 
 
 def _resolve(visit: Visit, notices: list[str]) -> _Subject | None:
@@ -71,7 +91,7 @@ def _resolve(visit: Visit, notices: list[str]) -> _Subject | None:
     if name not in VIEW_NAMES:
         notices.append(f"There is no view {name[:60]!r}. {suggest(name, VIEW_NAMES)}")
         name = usual_view(len(statuses)).name
-    view = VIEWS.get(name, SOURCE)
+    view = (VIEWS | LIVE_ONLY)[name]
     if "study" not in view.axes and len(statuses) > 1:
         notices.append(f"{view.title} shows one study, so this is the first of those given.")
         statuses = statuses[:1]
@@ -79,9 +99,12 @@ def _resolve(visit: Visit, notices: list[str]) -> _Subject | None:
     selection = select(view, stored, {**visit.query, "study": ()})
     if len(statuses) == 1 and visit.query.keys() <= {"study", "share"}:
         selection = select(view, stored, _opening(selection, _best(visit, statuses[0], None)))
+    if view is ESTIMATE:
+        selection = deployable(selection)
     target = summary.parse_target(last(visit.query, "target"), notices)
     query = {
         **selection.query(),
+        **(own_part(visit.query) if view is ESTIMATE else {}),
         "study": [status.id for status in statuses],
         "view": [view.name],
         "target": [f"{target:g}"] if target else [],
@@ -133,14 +156,15 @@ def _head(visit: Visit, subject: _Subject) -> str:
         stored=selection.stored,
         answers=summary.answers(selection.stored, _best(visit, status, subject.target)),
         target=subject.target,
-        tabs=[(view, _tab(subject, view)) for view in (*STUDY_VIEWS, SOURCE)],
+        tabs=[(view, _tab(subject, view)) for view in (*STUDY_VIEWS, *LIVE_ONLY.values())],
         current=selection.view,
         **common,
     )
 
 
 def _tab(subject: _Subject, view: View) -> Query:
-    return {**_frame(subject), "view": [view.name], **carried(subject.selection, view)}
+    kept = own_part(subject.query) if view is ESTIMATE else {}
+    return {**_frame(subject), "view": [view.name], **carried(subject.selection, view), **kept}
 
 
 def _frame(subject: _Subject) -> Query:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pbdw_dashboard.access import Access, Visitor
+from pbdw_dashboard.estimating.bench import Bench
 from pbdw_dashboard.pages.draft import Draft
 from pbdw_dashboard.pages.library import Library
 from pbdw_dashboard.render.cards import Card
@@ -25,12 +26,17 @@ class Site:
 
 @dataclass(frozen=True)
 class Screen:
-    """`regions` is HTML by the id of its element; `query` is the view's shortest address."""
+    """`regions` is HTML by the id of its element; `query` is the view's shortest address.
+
+    With `holoviews`, that draws the cards. An `eager` screen expects news at any moment.
+    """
 
     title: str
     query: Query
     regions: Mapping[str, str]
     cards: Sequence[Card] = ()
+    holoviews: bool = False
+    eager: bool = False
 
 
 @dataclass
@@ -45,6 +51,7 @@ class Visit:
     new_link: str | None = None
     ticked: Sequence[str] = ()
     cards: dict[Any, Sequence[Card]] = field(default_factory=dict)
+    bench: Bench = field(default_factory=Bench)
 
     def go(self, query: Query) -> None:
         self.query, self.new_link, self.ticked = query, None, ()
@@ -61,5 +68,5 @@ class Visit:
 
 def permits(visitor: Visitor, query: Query) -> bool:
     """Whether a visitor may see a view. Every page, export and message passes through here."""
-    allowed_page = visitor.is_owner or last(query, "view") not in OWNER_PAGES
-    return allowed_page and visitor.may_read(query.get("study", ()))
+    private = last(query, "view") in OWNER_PAGES or bool(query.get("readings"))
+    return (visitor.is_owner or not private) and visitor.may_read(query.get("study", ()))

@@ -2,15 +2,18 @@
 
 import asyncio
 import re
+from contextlib import suppress
 from pathlib import Path
-from tempfile import NamedTemporaryFile
+from tempfile import NamedTemporaryFile, TemporaryDirectory
 from typing import IO, Any
 
 from bokeh.util.token import check_token_signature, get_token_payload
 from panel.io.server import DocHandler, WSHandler
+from tornado.iostream import StreamClosedError
 from tornado.web import HTTPError, RequestHandler, stream_request_body
 
 from pbdw_dashboard.access import Visitor
+from pbdw_dashboard.estimating import downloads
 from pbdw_dashboard.pages.router import DEAD_LINK, NO_ENTRY, READ_ONLY
 from pbdw_dashboard.pages.visit import Site, permits
 from pbdw_dashboard.render.export import MEDIA_TYPES, export_bytes
@@ -129,6 +132,34 @@ class Export(Guarded):
         content = export_bytes(studies, query, format)
         chart = [last(query, "view"), last(query, "chart")] if "chart" in query else []
         return "-".join([studies[0].attrs["name"], *dict.fromkeys(chart)]), content
+
+
+class Download(Guarded):
+    """The Estimate view's files. Fields may be large, so they are sent from the disk."""
+
+    async def get(self, name: str) -> None:
+        if not self.admit().is_owner and name not in downloads.SHARED:
+            raise Refusal(403, READ_ONLY)
+        with TemporaryDirectory(prefix="pbdw-") as folder:
+            try:
+                file = await asyncio.to_thread(self._write, Path(folder), name)
+            except PbdwError as error:
+                raise Refusal(400 if isinstance(error, InputError) else 500, str(error)) from None
+            kind = MEDIA_TYPES.get(file.suffix[1:], "application/octet-stream")
+            self.set_header("Content-Type", kind)
+            self.set_header("Content-Length", file.stat().st_size)
+            self.set_header("Content-Disposition", f'attachment; filename="{file.name}"')
+            with file.open("rb") as stream, suppress(StreamClosedError):
+                while chunk := stream.read(2**20):
+                    self.write(chunk)
+                    await self.flush()
+
+    def _write(self, folder: Path, name: str) -> Path:
+        library, ids = self.site.library, self.query.get("study", ())
+        if len(ids) != 1:
+            raise InputError("Name one study.")
+        stored = library.open(catalog.status(library.workspace, ids[0]))
+        return downloads.write(folder, name, stored, self.query, library.workspace.data)
 
 
 @stream_request_body

@@ -10,6 +10,7 @@ import logging
 import time
 from collections.abc import Mapping, Sequence
 from functools import partial
+from importlib import import_module
 from typing import Any
 
 import panel as pn
@@ -21,15 +22,15 @@ from pydantic import BaseModel, ValidationError
 
 from pbdw_dashboard.pages import router
 from pbdw_dashboard.pages.visit import Screen, Site, Visit
+from pbdw_dashboard.render import plots
 from pbdw_dashboard.render.markup import TEMPLATES
-from pbdw_dashboard.render.plots import Plot, shape
 from pbdw_dist.charts.grammar.parameters import Query
 from pbdw_dist.charts.views.catalog import VIEWS
 from pbdw_dist.errors import PbdwError
 
 SLOTS = max(len(view.topics) for view in VIEWS.values())
 REGIONS = ("nav", "head", "side", "body", "dialog", *(f"card-{i}" for i in range(SLOTS)))
-TICK = 1.0  # seconds between looks at the workspace
+TICK, PAUSE = 0.1, 1.0  # seconds between looks at the workspace: for a live log, and otherwise
 UNEXPECTED = "Something went wrong here. The server's terminal has the details."
 
 log = logging.getLogger(__name__)
@@ -63,7 +64,7 @@ class Session:
         self._credentials = ({"share": [visit.visitor.share]}, dict(cookies))
         self._wire = Wire(self)
         self._panes = [pn.pane.Bokeh(sizing_mode="stretch_width", margin=0) for _ in range(SLOTS)]
-        self._plots: dict[int, Plot] = {}
+        self._plots: dict[int, Any] = {}
         self._shown = router.screen(visit, charts=False)
         self._next_look = float("inf")  # until the page has connected
 
@@ -80,6 +81,8 @@ class Session:
     def start(self) -> None:
         self.document.config.update(reconnect_session=False, notify_connection_status=False)
         self.template().server_doc(self.document, title=self._shown.title, location=False)
+        bench = self.visit.bench
+        self.document.on_session_destroyed(lambda _: bench.clear())
         self.document.add_periodic_callback(self._tick, round(1000 * TICK))  # type: ignore[arg-type]
 
     def receive(self, data: Any) -> None:
@@ -101,8 +104,11 @@ class Session:
             self._draw(screen)
             self._send(screen, said, message)
         self._shown = screen
-        # An open page takes a fifth of the server's time at most, however slow its view.
-        self._next_look = started + min(5 * (time.monotonic() - started), 10)
+        # An open page takes a fifth of the server's time at most, however slow its view, and two
+        # thirds while readings come in.
+        spent = time.monotonic() - started
+        pause = 1.5 * spent if screen.eager else max(5 * spent, PAUSE)
+        self._next_look = started + min(pause, 10)
 
     def _respond(self, message: Message | None) -> tuple[Screen, dict[str, str]]:
         """Access is checked every time, so that revoking a link closes the pages open on it."""
@@ -110,7 +116,9 @@ class Session:
             return router.refusal(router.DEAD_LINK), {}
         try:
             said = _act(self.visit, message) if message else {}
-            return router.screen(self.visit), said
+            screen = router.screen(self.visit)
+            _plotting(screen)  # so that an import holds up no other page
+            return screen, said
         except Exception:
             if message is None:  # it was reported when the reader asked for this view
                 return self._shown, {}
@@ -122,12 +130,13 @@ class Session:
             return
         charts = {index: card.chart for index, card in enumerate(screen.cards) if card.chart}
         same_view = all(screen.query.get(k) == self._shown.query.get(k) for k in ("study", "view"))
+        new_plot, shape = _plotting(screen)
         for index, pane in enumerate(self._panes):
             chart, plot = charts.get(index), self._plots.get(index)
             if chart and plot and same_view and plot.shape == shape(chart):
                 plot.show(chart)
             elif chart:
-                self._plots[index] = Plot(chart)
+                self._plots[index] = new_plot(chart)
                 pane.object = self._plots[index].layout
             elif self._plots.pop(index, None):
                 pane.object = None
@@ -140,6 +149,14 @@ class Session:
             if message:
                 reply |= {"number": message.number, "address": self.visit.href(screen.query)}
             self._wire._send_msg(reply)
+
+
+def _plotting(screen: Screen) -> tuple[Any, Any]:
+    """A class of plots, and the function that tells which charts one of them can show."""
+    if not screen.holoviews:
+        return plots.Plot, plots.shape
+    module = import_module("pbdw_dashboard.render.holo_plots")  # which takes a second
+    return module.HoloPlot, module.shape
 
 
 def _act(visit: Visit, message: Message) -> dict[str, str]:

@@ -106,6 +106,7 @@ def _add_routes(server: Server, site: Site, prefix: str) -> None:
         (f"{prefix}/", handlers.Page, context),
         (f"{prefix}/ws", handlers.Socket, context),
         (f"{prefix}/export", handlers.Export),
+        (f"{prefix}/estimate/([^/]+)", handlers.Download),
         (f"{prefix}/upload/([^/]+)", handlers.Upload),
         # The dashboard's own code and that of its libraries are no secret.
         (f"{prefix}/assets/(.*)", StaticFileHandler, {"path": ASSETS}),

@@ -34,6 +34,11 @@ PARAMETERS = {
     "cut": Parameter("Look along", "The axis that the picture is perpendicular to."),
     "slice": Parameter("Slice at", "Where the slice lies, as a share of the domain's extent."),
     "target": Parameter("Target error", "Find the fewest sensors that reach this error."),
+    "readings": Parameter("Readings", "A file in the data folder, or :sample."),
+    "follow": Parameter("Follow as it grows", "Show each row as it is added to the file."),
+    "sigma": Parameter("Noise level", "The readings' standard deviation, in their own unit."),
+    "row": Parameter("Row", "Which row of the readings is drawn, from 1. Default: the last."),
+    "point": Parameter("Point", "The coordinates at which the field is followed over time."),
     # Pages, exports and access
     "search": Parameter("Search", "Words that filter the list of studies."),
     "from": Parameter("Start from", "The bundled or earlier study that Launch starts from."),
