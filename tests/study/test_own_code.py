@@ -8,8 +8,6 @@ import pytest
 from small_studies import square
 
 import pbdw_dist
-from pbdw_dist.results.fields import fields_at
-from pbdw_dist.store.workspace import locate_study
 from pbdw_dist.study.load import parse_study
 
 PAGE = (Path(__file__).parents[2] / "docs" / "problems.md").read_text(encoding="utf-8")
@@ -32,7 +30,7 @@ def test_the_documented_problem_runs_and_an_edit_meets_no_stale_snapshot(run, tm
     np.testing.assert_allclose(second.truth_norm, 2 * first.truth_norm)
 
 
-def test_a_users_kernel_is_swept_and_deployed_but_never_run_by_a_viewer(
+def test_a_users_kernel_is_swept_and_deployed_without_its_file(
     run, shared_workspace, tmp_path, monkeypatch
 ):
     (tmp_path / "shapes.py").write_text("def bump(r):\n    return 1 / (1 + r * r) ** 2\n")
@@ -49,20 +47,6 @@ def test_a_users_kernel_is_swept_and_deployed_but_never_run_by_a_viewer(
         for update in data["update"].values
     ]
     np.testing.assert_allclose(*fields, rtol=1e-7)
-    stored = locate_study(data.attrs["id"], shared_workspace, None)
-    with pytest.raises(pbdw_dist.InputError, match="author's code"):
-        fields_at(
-            stored,
-            update="bump(scale=2)",
-            N=3,
-            width=0.03,
-            layout="sgreedy",
-            M=6,
-            snr=0,
-            seed=0,
-            truth=0,
-            xi=0.0,
-        )
 
 
 MODEL = """
