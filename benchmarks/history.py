@@ -2,6 +2,9 @@
 
 All methods get the same training runs, sensors, noise and truths, on a point cloud. Our settings
 are fixed here. PySensors is given the best of many on the truths, and PySHRED is shown at two.
+
+PySHRED asks for an older NumPy than ours, and runs without it: `pip install torch pysindy`, and
+then `pip install --no-deps pyshred`.
 """
 
 import contextlib
