@@ -1,9 +1,10 @@
 """Stands in for a solver and a test rig, for docs/tutorial.md: a plate under a moving heater.
 
-    python plate.py simulate              writes plate.vtu and snapshots.npy
+    python plate.py simulate              writes plate.vtu, snapshots.npy and heater.csv
     python plate.py measure sensors.csv   prints readings from those sensors, and writes truth.npy
 
-The rig differs from the simulations: it has a warm corner, 1% noise, and one stuck sensor.
+The rig has 0.1 K of noise. Its second sensor drops to zero once, and in the last row a lamp shines
+on the plate, which no simulation had.
 """
 
 import csv
@@ -13,11 +14,11 @@ import meshio
 import numpy as np
 
 
-def temperature(points, heater, corner=0.0):
+def temperature(points, heater, lamp=0.0):
     """The rise above ambient, in kelvin, with the heater at x = `heater` metres."""
     x, y = points[:, 0], points[:, 1]
     spot = np.exp(-((x - heater) ** 2 + (y - 0.1 - 0.05 * np.sin(9 * heater)) ** 2) / 0.012)
-    return 40 * spot + 25 * heater * (1 - x) + corner * np.exp(-((x - 0.6) ** 2 + y**2) / 0.05)
+    return 40 * spot + 25 * heater * (1 - x) + lamp * np.exp(-((x - 0.4) ** 2) / 0.1)
 
 
 def grid(nx=49, ny=25):
@@ -30,21 +31,23 @@ def grid(nx=49, ny=25):
 def simulate():
     points, quads = grid()
     meshio.write_points_cells("plate.vtu", points, [("quad", quads)])
-    np.save("snapshots.npy", [temperature(points, heater) for heater in np.linspace(0.1, 0.5, 40)])
+    heaters = np.linspace(0.1, 0.5, 60)
+    np.save("snapshots.npy", [temperature(points, heater) for heater in heaters])
+    np.savetxt("heater.csv", heaters, header="heater", comments="")
 
 
 def measure(sensor_file):
     with open(sensor_file, newline="") as file:  # noqa: PTH123
         sensors = list(csv.DictReader(file))
     places = np.array([[float(sensor["x"]), float(sensor["y"])] for sensor in sensors])
-    heaters = np.linspace(0.15, 0.45, 12)
-    clean = np.array([temperature(places, heater, corner=4) for heater in heaters])
-    readings = clean + 0.01 * clean.std() * np.random.default_rng(0).normal(size=clean.shape)
-    readings[:, 6] = 0
+    states = list(zip(np.linspace(0.15, 0.45, 12), [0] * 11 + [15], strict=True))
+    clean = np.array([temperature(places, *state) for state in states])
+    readings = clean + 0.1 * np.random.default_rng(0).normal(size=clean.shape)
+    readings[6, 1] = 0
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(["time", *(sensor["name"] for sensor in sensors)])
     writer.writerows([10 * step, *row.round(3)] for step, row in enumerate(readings))
-    np.save("truth.npy", [temperature(grid()[0], heater, corner=4) for heater in heaters])
+    np.save("truth.npy", [temperature(grid()[0], *state) for state in states])
 
 
 if __name__ == "__main__":

@@ -7,9 +7,9 @@ import subprocess
 import sys
 from pathlib import Path
 
-import meshio
 import numpy as np
 import pytest
+import xarray
 
 from pbdw_dist.study.load import parse_study
 
@@ -34,15 +34,18 @@ def execute(command, folder):
 
 def test_the_tutorial_goes_from_files_to_an_accurate_field(tmp_path):
     shutil.copy(ROOT / "examples" / "plate.py", tmp_path)
-    *_, faulty, mended = (
+    *_, advice, report = (
         execute(["bash", "-ec", block], tmp_path) for block in blocks("tutorial.md", "sh")
     )
-    assert re.search(r"disagree with the rest: s7_\w+ \(see the row '\d+'\)\.", faulty)
-    assert "disagree" not in mended
-    fields, truth = np.load(tmp_path / "fields.npy"), np.load(tmp_path / "truth.npy")
-    assert np.linalg.norm(fields - truth) < 0.01 * np.linalg.norm(truth)
-    with meshio.xdmf.TimeSeriesReader(tmp_path / "fields.xdmf") as series:
-        assert series.num_steps == 12
+    assert re.search(r"none\(prior=mixture\) .* loo +2 ", advice)
+    assert re.search(r"disagree with the rest: s2_\w+ \(see the row '60'\)\.", report)
+    found, truth = xarray.load_dataset(tmp_path / "fields.nc"), np.load(tmp_path / "truth.npy")
+    assert found.unusual.values.tolist() == [False] * 11 + [True]
+    assert np.linalg.norm((found.field - truth)[:11]) < 0.01 * np.linalg.norm(truth[:11])
+    assert np.mean(abs(found.field - truth)[:11] <= 1.645 * found["std"][:11]) > 0.8
+    np.testing.assert_allclose(
+        found.parameters[:11, 0], np.linspace(0.15, 0.45, 12)[:11], atol=2e-3
+    )
 
 
 def test_the_python_examples_run_as_scripts_without_a_main_guard(tmp_path):
