@@ -9,21 +9,15 @@ import pytest
 import xarray as xr
 import zarr
 from numpy.testing import assert_array_equal
+from readers import growing_file
+from readers.growing_file import LAYOUT, NODES, rows
 
 from pbdw_dist.errors import InputError
 from pbdw_dist.io.meshes.mesh import Mesh
 from pbdw_dist.io.writers.appending import FieldLog
-from pbdw_dist.io.writers.batches import FieldBatch, FieldLayout
-from pbdw_dist.method.quantities import Quantity
+from pbdw_dist.io.writers.batches import FieldBatch
 
-NODES = 3000
-LAYOUT = FieldLayout(Mesh(np.arange(float(NODES))[:, None], ()), "points", ("x",), (Quantity(),))
 SUFFIXES = [".csv", ".npy", ".zarr", ".nc"]
-
-
-def rows(start, stop):
-    fields = np.add.outer(np.arange(start, stop), np.arange(NODES) / 4096)[:, :, None]
-    return FieldBatch([f"é {row}" for row in range(start, stop)], fields, std=fields)
 
 
 def read(path):
@@ -41,7 +35,8 @@ def read(path):
 @pytest.mark.parametrize("suffix", SUFFIXES)
 def test_a_restart_after_a_kill_loses_and_repeats_no_row(tmp_path, suffix):
     path = tmp_path / f"f{suffix}"
-    with subprocess.Popen([sys.executable, __file__, path], stdout=subprocess.PIPE) as writer:
+    command = [sys.executable, growing_file.__file__, path]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as writer:
         for _ in range(3):
             promised = int(writer.stdout.readline())
         time.sleep(0.003)  # into the next append
@@ -75,12 +70,3 @@ def test_fields_of_another_study_are_not_added(tmp_path, suffix):
     with pytest.raises(InputError, match="holds other fields"):
         FieldLog(path, other).append(FieldBatch(["a"], np.ones((1, 5, 1)), std=np.ones((1, 5, 1))))
     assert len(read(path)) == 2
-
-
-if __name__ == "__main__":
-    from pathlib import Path
-
-    growing = FieldLog(Path(sys.argv[1]), LAYOUT)
-    while growing.rows < 2000:
-        growing.append(rows(growing.rows, growing.rows + 5))
-        print(growing.rows, flush=True)

@@ -23,6 +23,8 @@ from pbdw_dist.errors import InputError
 from pbdw_dist.io.meshes.formats import carries_mesh
 from pbdw_dist.io.meshes.grid import Coordinate, Grid
 from pbdw_dist.io.meshes.mesh import Mesh, read_mesh
+from pbdw_dist.io.remarks import listening
+from pbdw_dist.io.snapshots.sequence import open_snapshots
 from pbdw_dist.io.writers.batches import FieldBatch, FieldLayout
 from pbdw_dist.io.writers.field_files import write_estimates
 from pbdw_dist.method.quantities import Quantity
@@ -150,3 +152,24 @@ def test_an_output_file_that_is_in_use_for_a_moment_is_waited_for(tmp_path, monk
     refusing(monkeypatch, type(tmp_path), "replace", 3)
     estimate(tmp_path / "out.npy", Mesh(SQUARE, ()))
     assert_array_equal(np.load(tmp_path / "out.npy"), law(SQUARE).T)
+
+
+def test_a_pattern_of_cases_passes_over_scripts_and_warns_of_iterations(tmp_path):
+    for name in ("nu1", "nu2"):
+        (system := write_case(tmp_path / name, [100, 283]) / "system").mkdir(exist_ok=True)
+        (system / "fvSchemes").write_text("ddtSchemes\n{\n    default steadyState;\n}\n")
+    (tmp_path / "Allrun").write_text("#!/bin/sh\n")
+    with listening() as remarks:
+        assert len(open_snapshots(tmp_path / "*", read_mesh(tmp_path / "nu1"), "p")) == 4
+    assert "unconverged" in remarks[1]
+    assert remarks[2].endswith("with a mesh: Allrun.")
+
+
+def test_an_openfoam_field_is_not_taken_from_a_comment_or_a_boundary(tmp_path):
+    field = write_case(tmp_path, [1]) / "1" / "p"
+    header = field.read_text().partition("dimensions")[0]
+    field.write_text(
+        f"{header}/*\ninternalField uniform 1;\n*/\ndimensions [0 0 0 0 0 0 0]; internalField "
+        "uniform 2;\nboundaryField { walls {\n value uniform 3; } }\n"
+    )
+    assert set(snapshots(tmp_path, "p")[1].ravel()) == {2}

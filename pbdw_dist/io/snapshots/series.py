@@ -7,6 +7,8 @@ from pbdw_dist.errors import InputError
 from pbdw_dist.io.files import reading, require_file
 from pbdw_dist.io.meshes.formats import format_of
 from pbdw_dist.io.meshes.readers.collections import by_time
+from pbdw_dist.io.meshes.readers.openfoam import is_case
+from pbdw_dist.io.remarks import remark
 
 _NUMBER = re.compile(r"(\d+(?:\.\d+)?(?:[eE][+-]\d+)?)")
 
@@ -33,7 +35,12 @@ def series_files(source: Path) -> list[Path]:
     visible = [path for path in matches if not path.name.startswith((".", "~$"))]
     if not visible:
         raise InputError(f"No file matches {source}. Check the folder and the pattern.")
-    return sorted(visible, key=lambda path: natural_key(str(path)))
+    with reading(source, "a pattern of cases"):
+        cases = list(filter(is_case, visible))
+    if cases and (others := [path.name for path in visible if path not in cases]):
+        names = ", ".join(sorted(others)[:9]) + ", …" * (len(others) > 9)
+        remark(f"Left out what {source} matches that is no OpenFOAM case with a mesh: {names}.")
+    return sorted(cases or visible, key=lambda path: natural_key(str(path)))
 
 
 def _unless_meshes(path: Path) -> list[Path]:

@@ -22,8 +22,11 @@ _UNITS = ("kg", "m", "s", "K", "mol", "A", "cd")
 _HEADER = re.compile(rb'FoamFile\s*\{((?:"[^"]*"|[^}"])*)\}')
 _ENTRY = re.compile(r'([\w.]+)\s+("[^"]*"|[^;]*);')
 _LIST = re.compile(rb"(?:\s|//[^\n]*\n|/\*.*?\*/)*+(\d+)\s*([({]?)", re.S)
+# A field without boundary values calls its own `value`. Comments may hold earlier attempts.
 _VALUES = re.compile(
-    rb"(?m)^[ \t]*(?:internalField|value)\s+(uniform\b|nonuniform\s+(?:List<\w+>)?)?"
+    rb"(?:\s|//[^\n]*+|/\*.*?\*/|\{[^}]*+\}|(?!(?:internalField|value)\s)[^\s;{]++|;)*+"
+    rb"(?:internalField|value)\s+(uniform\b|nonuniform\s+(?:List<\w+>)?)?",
+    re.S,
 )
 _NO_BRACKETS = bytes.maketrans(b"()", b"  ")
 
@@ -80,11 +83,11 @@ class FoamStream:
 
     def is_listed(self) -> bool:
         """Whether a field has a value for each cell, and not one for all."""
-        found = _VALUES.search(self.data, self.at)
+        found = _VALUES.match(self.data, self.at)
         return bool(found and (found[1] or b"").startswith(b"non"))
 
     def field(self, rows: int, width: int) -> np.ndarray:
-        if not (found := _VALUES.search(self.data, self.at)):
+        if not (found := _VALUES.match(self.data, self.at)):
             raise cut_short(self.path, "it has no internalField")
         self.at = found.end()
         if (found[1] or b"").startswith(b"non"):

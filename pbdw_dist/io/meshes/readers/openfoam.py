@@ -78,6 +78,11 @@ def read_case(path: Path) -> list[TimeStep]:
     if len(times) > 1 and times[0] == 0 and _is_initial(*found[0], found[times[1]][2]):
         remark("Time 0 of an OpenFOAM case is left out, as it holds initial conditions.")
         times = times[1:]
+    if len(times) > 1 and _is_steady(case):
+        remark(
+            "The OpenFOAM case is steady, so its times before the last are unconverged iterations. "
+            "Each counts as a snapshot: leave them out with `select`, or move their folders away."
+        )
     listed = cache(_mesh_times)
 
     def load(roots: list[Path], name: str, regions: dict[str, dict[str, str]]) -> Piece:
@@ -100,6 +105,12 @@ def read_case(path: Path) -> list[TimeStep]:
         )
         for time in times
     ]
+
+
+def _is_steady(case: Path) -> bool:
+    schemes = case / "system" / "fvSchemes"
+    text = schemes.read_text(errors="replace") if schemes.is_file() else ""
+    return bool(re.search(r"ddtSchemes\s*\{\s*default\s+steadyState\b", text))
 
 
 def _processors(case: Path) -> list[Path]:
