@@ -1,5 +1,8 @@
 """Draw a chart as HoloViews objects, which compose with `+` and `*`."""
 
+# Bokeh's stubs lack some models and mistype others.
+# mypy: disable-error-code="arg-type, attr-defined"
+
 import re
 import sys
 import textwrap
@@ -113,7 +116,7 @@ def _plot_options(chart: Chart, panel: Panel) -> dict[str, Any]:
 
 def _elements(chart: Chart, panel: Panel, dims: list[Any]) -> Iterator[Any]:
     x, y = dims
-    style = partial(dict, backend="bokeh")
+    style: Any = partial(dict, backend="bokeh")
     if panel.image:
         yield _image(panel.image, dims, panel.title)
     for band in panel.bands:

@@ -14,7 +14,8 @@ from pbdw_dist.charts.views.catalog import STUDY_VIEWS
 from pbdw_dist.errors import InputError
 from pbdw_dist.store.workspace import Workspace
 
-CHARTS = [(view.name, topic.name) for view in STUDY_VIEWS for topic in view.topics]
+ELSEWHERE = ("by-field", "coverage", "unusual", "parameters", "time")  # in test_prior_charts.py
+CHARTS = [(v.name, t.name) for v in STUDY_VIEWS for t in v.topics if t.name not in ELSEWHERE]
 
 
 @pytest.fixture(scope="module")

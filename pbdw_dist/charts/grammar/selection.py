@@ -51,7 +51,7 @@ def _advised(
     if len(given) == len(start):
         return start
     at = {name: controls[name].chosen[0] for name in (*given, "snr")}
-    if (rule := at.pop("xi", None)) in RULES:
+    if (rule := at.pop("xi", "")) in RULES:
         at["rule"] = rule
     try:
         best = configuration(stored, at)
