@@ -104,7 +104,7 @@ class Report:
         if len(self.xi) > 1:
             usual = self.xi.most_common(1)[0][0]
             yield f"ξ ran from {min(self.xi):.3g} to {max(self.xi):.3g}, most often {usual:.3g}."
-        elif self.xi:
+        elif any(self.xi):  # it is 0 where there is no update
             yield f"ξ was {min(self.xi):.3g}."
         yield from self._errors()
         for name, (low, high, last, deviation) in self.parameters.items():

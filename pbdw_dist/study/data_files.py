@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from functools import partial
 from itertools import product
+from sys import float_info
 from typing import Annotated, Any, TypeVar
 
-import numpy as np
 from pydantic import BeforeValidator, Field
 
 from pbdw_dist.errors import InputError
@@ -47,7 +47,9 @@ def _fields(given: Any) -> list[str]:
 
 def _markers(given: Any) -> list[float]:
     numbers = [] if given is False else given if isinstance(given, list) else [given]
-    if not all(type(number) in (int, float) and abs(number) < np.inf for number in numbers):
+    if not all(
+        type(number) in (int, float) and abs(number) <= float_info.max for number in numbers
+    ):
         raise InputError(
             'Give the number that marks "no value", a list of them, or false to trust every '
             f"finite number, not {given!r:.60}. NaN always marks it."

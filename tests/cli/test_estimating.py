@@ -10,8 +10,10 @@ import pandas as pd
 import pytest
 import xarray
 from numpy.testing import assert_allclose
-from small_studies import PBDW, pbdw
+from small_studies import PBDW
+from typer.testing import CliRunner
 
+from pbdw_dist.cli.commands import app
 from pbdw_dist.errors import InputError
 from pbdw_dist.io.readings.files import read_readings
 from pbdw_dist.results.deployment import Deployment
@@ -101,12 +103,14 @@ def test_a_lasting_fault_is_found_however_short_the_batches(estimate):
 
 
 def test_the_command_writes_times_error_bars_and_flags(stored, shared_workspace, tmp_path):
+    def pbdw(*arguments):
+        more = "--at", "update=none(prior=gaussian,history=3),M=2", "--workspace", shared_workspace
+        return CliRunner().invoke(app, [*map(str, arguments + more)], catch_exceptions=False)
+
     times = np.arange(4) / 2
     dates = pd.Timestamp("2025-03-01") + pd.to_timedelta(times, "s")
-    log_of(times).set_axis(dates).assign(BattV=12).to_csv(tmp_path / "log.csv")
-    at = "update=none(prior=gaussian,history=3),M=2"
-    more = "--at", at, "--workspace", shared_workspace
-    done = pbdw("estimate", "wave", "log.csv", "--out", "T.nc", "--sigma", 0.3, *more, cwd=tmp_path)
+    log_of(times).set_axis(dates).assign(BattV=12).to_csv(log := tmp_path / "log.csv")
+    done = pbdw("estimate", "wave", log, "--out", tmp_path / "T.nc", "--sigma", 0.3)
     assert "'BattV'" in done.stderr
     estimator = estimator_at(stored, chosen_point(stored, HISTORY))
     expected = estimator.explain(wave(times)[:, NODES[:2]], noise=0.3)
@@ -115,7 +119,7 @@ def test_the_command_writes_times_error_bars_and_flags(stored, shared_workspace,
         assert_allclose(written["field"], expected.field)
         assert_allclose(written["std"], expected.std)
         assert written["unusual"].values.tolist() == expected.unusual.tolist()
-    assert "T1,0.1\n" in pbdw("sensors", "wave", *more, cwd=tmp_path).stdout
+    assert "T1,0.1\n" in pbdw("sensors", "wave").stdout
 
 
 @pytest.mark.parametrize("saved", [True, False], ids=["stopped", "killed before saving"])

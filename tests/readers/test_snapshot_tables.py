@@ -209,3 +209,31 @@ def test_columns_of_labels_may_stand_anywhere_beside_those_of_cells(tmp_path, la
         snapshots = open_snapshots(tmp_path / "u.csv", line)
     assert (snapshots.at, snapshots.time(2)) == ("cells", 4)
     assert_array_equal(np.array(list(snapshots))[..., 0], values)
+
+
+_PLACES = pd.DataFrame(MESH.points[:, :2], columns=["x", "y"])
+_FLAT = VALUES.reshape(4, 25)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        _PLACES.join(pd.DataFrame(_FLAT.T, columns=[0.0, 0.1, 0.2, 0.3]))[::-1],
+        pd.DataFrame(_FLAT, columns=range(1, 26)).iloc[:, ::-1].reset_index(names="t"),
+        pd.DataFrame(_FLAT, columns=[f"x={x}" for x in _PLACES.x]),
+        pd.DataFrame(_FLAT).add_prefix("n").reset_index(names="node"),
+        pd.DataFrame(_FLAT.T).add_prefix("u").assign(id="wall"),
+    ],
+    ids=["times as headings", "nodes as headings", "one coordinate", "corner", "id as a note"],
+)
+def test_headings_may_be_numbers_or_say_less_than_they_seem(tmp_path, table):
+    table.to_csv(tmp_path / "u.csv", index=False)
+    with listening():
+        snapshots = list(open_snapshots(tmp_path / "u.csv", MESH))
+    assert_array_equal(np.array(snapshots)[..., 0], _FLAT)
+
+
+@pytest.mark.parametrize("name", ["U", "seconds"])
+def test_a_heading_that_is_asked_for_is_that_column(tmp_path, name):
+    _PLACES.assign(U_x=1, U_y=2, **{name: _FLAT[0]}).to_csv(tmp_path / "u.csv", index=False)
+    assert_array_equal(open_snapshots(tmp_path / "u.csv", MESH, name)[0], _FLAT[:1].T)

@@ -39,6 +39,8 @@ def read_coordinates(path: Path) -> tuple[np.ndarray, np.ndarray | None]:
             "sphere, save the snapshots as a NetCDF grid."
         )
     columns = list(axes.values()) or [each for each in range(table.width) if each != column]
+    if not columns:
+        raise InputError(f"{path} has numbers of nodes but no coordinates. Add columns x, y, z.")
     labels = None if column is None else numbers_in(table.texts(column))
     # A count of rows from 0, as pandas writes it, is nobody's name for a node.
     if labels is not None and column_role(table.header[column or 0]) in COUNTERS:

@@ -38,6 +38,8 @@ def match_rows(found: np.ndarray, wanted: np.ndarray) -> np.ndarray | slice | No
         return None
     # The slack covers coordinates that were written with five or six digits.
     slack = 1e-4 * np.ptp(wanted, axis=0).max() + 5e-6 * np.abs(wanted).max()
+    if np.abs(found).max() > np.abs(wanted).max() + slack:
+        return None
     as_given = np.linalg.norm(found - wanted, axis=1).max()
     if as_given <= 1e-7 * np.ptp(wanted, axis=0).max():
         return slice(None)

@@ -24,7 +24,9 @@ _COMPONENTS = [
         r"(?P<name>velocity) (?P<axis>[uvw])",
     )
 ]
-_TIME = re.compile(r"(?:\d+: ?)?(?:t|time) ?= ?([-+]?[\d.]+(?:e[-+]?\d+)?) ?(\w*)", re.IGNORECASE)
+_TIME = re.compile(
+    r"(?:\d+: ?)?(?:t|time) ?= ?([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?) ?(\w*)", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)
@@ -56,8 +58,8 @@ def field_columns(
         raise InputError(f"{path} has coordinates but no values. Export a field too.")
     scalars = _scalars(headings)
     vectors = _vectors(scalars)
-    fields = scalars | vectors
     texts = [heading for heading, _ in headings.values()]
+    fields = vectors | scalars if wanted in texts else scalars | vectors
     alike = len({numbering(text).replace("-*", "*") for text in texts}) == 1
     plain = not (in_series or vectors or any(each.settings for each in scalars.values()))
     if wanted is None and alike and plain and len(texts) > 1:
@@ -83,6 +85,7 @@ def _scalars(headings: dict[int, tuple[str, str]]) -> dict[str, FieldColumns]:
         if name in fields and not (setting and fields[name].settings and fields[name].unit == unit):
             name = title if title not in fields or setting else f"{title}#{column + 1}"
         unit = unit or ("" if setting or stated == split_unit(title)[1] else stated)
+        unit = "" if re.search(r"=|^[\d.]+$", unit) else unit  # as in `T (t=0.1)`
         own = fields.setdefault(name, FieldColumns(name, [], unit))
         own.snapshots.append([column])
         own.settings.extend([setting] if setting else [])

@@ -135,9 +135,11 @@ def _numbered(numbers: TableNumbers, mesh: Mesh, at: At) -> np.ndarray:
         given = numbers.column(numbers.columns.index(column)).real
     else:
         given = numbers_in(table.texts(column))
-    if given is not None and np.isfinite(given).all():
+    if column_role(table.header[column]) == "id" and (given is None or np.ptp(given) == 0):
+        remark(f"{table.path}: the column 'id' numbers no {_KINDS[at]}s, so the rows go by order.")
+    elif given is not None and np.isfinite(given).all():
         return by_number(table.path, given, mesh, at, own)
-    if own:
+    elif own:
         raise InputError(
             f"{table.path}: the column {table.header[column]!r} lacks a number in some row. Give "
             f"each {_KINDS[at]} its number, or remove the column if the rows are in order."

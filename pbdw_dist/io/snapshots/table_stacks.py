@@ -39,8 +39,8 @@ def table_stack(path: Path, mesh: Mesh, field: str | None, in_series: bool) -> S
     rows, width = numbers.array.shape
     header = numbers.table.header
     top = int(not header and rows > 1 and _is_heading(numbers.row(0).real, mesh))
-    by_node = coordinate_columns(header) or {"node", "cell"} & {*map(column_role, header)}
-    if not by_node and field is None:
+    numbered = rows_at(mesh, rows) and {"node", "cell"} & {*map(column_role, header)}
+    if not coordinate_columns(header) and not numbered and field is None:
         if (values := _among_labels(numbers, mesh)) is not None:
             return _by_row(numbers, mesh, top, values)
         labelled = _starts_with_labels(numbers, mesh, top)
@@ -79,11 +79,15 @@ def _is_heading(row: np.ndarray, mesh: Mesh) -> bool:
 def _along(positions: np.ndarray, mesh: Mesh, at: At) -> np.ndarray | slice | None:
     """The order of these positions, if they are those of a mesh along one axis."""
     places = locations(mesh, at)
-    return match_rows(positions[:, None], places[:, np.ptp(places, axis=0) > 0])
+    places = places[:, np.ptp(places, axis=0) > 0]
+    if places.shape[1] > 1:  # one coordinate of several can only confirm the order
+        orders = (match_rows(positions[:, None], axis[:, None]) for axis in places.T)
+        return next((order for order in orders if isinstance(order, slice)), None)
+    return match_rows(positions[:, None], places)
 
 
 def _rises(values: np.ndarray) -> bool:
-    return bool((np.diff(values.real) > 0).all())
+    return bool((values.real[1:] > values.real[:-1]).all())
 
 
 def _among_labels(numbers: TableNumbers, mesh: Mesh) -> np.ndarray | None:
@@ -234,7 +238,10 @@ def _value_headings(numbers: TableNumbers, field: str | None) -> dict[int, tuple
     return {
         column: (heading, table.units[numbers.columns[column]])
         for column, heading in enumerate(numbers.headings)
-        if column not in placing
-        and not (column_role(heading) in (*_NUMBERS, "timestep") or _is_time(heading))
-        and (not heading.startswith("vtk") or heading == field)
+        if column not in placing and (heading == field or not _is_bookkeeping(heading))
     }
+
+
+def _is_bookkeeping(heading: str) -> bool:
+    counts = column_role(heading) in (*_NUMBERS, "timestep")
+    return counts or _is_time(heading) or heading.startswith("vtk")

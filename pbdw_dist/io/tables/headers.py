@@ -5,11 +5,11 @@ import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from statistics import multimode
 
 from pbdw_dist.io.tables.numerals import BLANKS, is_number
-from pbdw_dist.method.headings import split_unit
+from pbdw_dist.method.headings import labels_rows, split_unit
 
 _BARE_UNIT = re.compile(
     r"[(\[].*[)\]]|-|%|°[CFK]?|deg ?[CF]?|[nµμumcdkhM]?(m|s|K|Pa|bar|V|A|N|W|g|Hz)(/[sm]\S?)?"
@@ -51,6 +51,8 @@ def find_layout(rows: list[list[str]], known: Callable[[str], bool], spaced: boo
         end = next((i for i, cells in enumerate(rows) if is_number(cells[0])), len(rows))
         later = (i for i in range(first, end) if not numeric[i] and any(map(known, headings[i])))
         top = next(later, None)
+    if top is None and _heads_with_numbers(rows[first : first + 2], known):
+        top = first
     if top is None:
         top = _header_above(rows, headings, first, width)
     if top is None:
@@ -108,6 +110,14 @@ def _known_header(
         scores[first] = 0
     best = max(range(len(scores)), key=lambda i: (scores[i], i))
     return headings.index(headings[best]) if scores[best] else None
+
+
+def _heads_with_numbers(rows: list[list[str]], known: Callable[[str], bool]) -> bool:
+    """Whether the first of two rows is a header like `x,y,0.0,0.1` or `time,1,2,3`."""
+    if len(rows) < 2 or is_comment(rows[0]) or not is_number(rows[1][0]):
+        return False
+    words = list(takewhile(lambda cell: not is_number(cell), rows[0]))
+    return any(words) and all(known(word) or labels_rows(word) for word in words)
 
 
 def _header_above(

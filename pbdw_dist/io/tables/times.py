@@ -29,7 +29,8 @@ _DATE = re.compile(
     r"(\d{1,4}|[a-z]{3,9})[-/. ]+(\d{1,2}|[a-z]{3,9})[-/., ]+(\d{1,4})(?![\d:])[t ,_]*"
 )
 _CLOCK = re.compile(
-    r"(\d+):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([ap]m)? ?(z|utc|gmt|(?:utc|gmt)?[+-]\d\d(?::?\d\d)?)?"
+    r"(\d{1,6}):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([ap]m)?"
+    r" ?(z|utc|gmt|(?:utc|gmt)?[+-]\d\d(?::?\d\d)?)?"
 )
 _ZONE = re.compile(r"(?:gmt|utc) ?([+-]\d\d?(?::?\d\d)?)")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
