@@ -35,6 +35,7 @@ def test_a_spreadsheet_export_gives_names_points_sigma_and_rows(read):
         ("x,y,a,b,c,d\n0.25,0.5,p,q,r,s\nx,y,a,b,c,d\n1,-2,p,q,r,s", "xy"),
         ("x,z\n0.25,0.5\n1,-2", "xz"),
         ("x,y\n0.25,0.5\n1,-2", "xz"),
+        ("x location,x,y\nleft,0.25,0.5\nright,1,-2", "xy"),
         (",x_m,y_m\n0,0.25,0.5\n1,1,-2", "xy"),
     ],
 )

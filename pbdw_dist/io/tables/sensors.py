@@ -101,11 +101,14 @@ def _find_columns(
     """Where the columns of numbers stand, and those of words. Other columns are notes."""
     unused = {"reads", "cost"} - {*used}
     roles = ["" if role in unused else role for role in map(column_role, table.header)]
+    for column, heading in enumerate(map(fold, table.header)):
+        if roles.count(roles[column]) > 1 and re.search("location|centroid", heading):
+            roles[column] = ""  # a note, beside the coordinate itself
     on_globe = any(axis in axes and axis in roles for axis in GLOBE)
     places = axes if on_globe else XYZ
     if not on_globe:
         for axis, column in coordinate_columns(table.header).items():
-            roles[column] = XYZ[axis]
+            roles[column] = roles[column] and XYZ[axis]
     elif "z" in axes and "z" not in roles:
         roles = ["z" if role in ("depth", "level", "height") else role for role in roles]
     if not any(axis in roles for axis in places):
