@@ -50,7 +50,6 @@ def _answer(request: bytes) -> Any:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
-            pipesize=2**20,
         )
     process, answer = _running[os.getpid()], None
     assert process.stdin and process.stdout
