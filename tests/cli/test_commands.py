@@ -144,7 +144,7 @@ def test_complex_readings_give_the_stored_error(home, first):
 def test_new_prints_a_study_that_check_accepts(tmp_path):
     (tmp_path / "mine.toml").write_text(pbdw("new", cwd=tmp_path).stdout, encoding="utf-8")
     assert (
-        "1,350,000 estimates"
+        "1,500,000 estimates"
         in pbdw("check", "mine.toml", "--set", "problem.cells=4", cwd=tmp_path).stdout
     )
     assert "room-which-update" in pbdw("new", "--list", cwd=tmp_path).stdout

@@ -93,7 +93,8 @@ def sensors_chart(site: Installation) -> Chart:
     x, y = ends[0][[0, 1, 1, 0, 0]], ends[1][[0, 0, 1, 1, 0]]
     outline = domains.boundary(space, site.shown) if site.shown[1] else []
     panel = Panel(counted(len(points), "sensor"), outline or [Curve(x, y, GREY)], dots=[dots])
-    chart = Chart(pd.DataFrame(), *map(domains.plot_axis, site.shown), [panel])
+    across, up = map(domains.plot_axis, site.shown)
+    chart = Chart(pd.DataFrame(), across, up, [panel])
     return domains.to_scale(chart, space, site.shown)
 
 

@@ -15,7 +15,7 @@ from bokeh import models
 from pbdw_dashboard.estimating.charts import LiveChart
 from pbdw_dashboard.render.plot_axes import FONT, ticks
 from pbdw_dashboard.render.plots import FIGURE_STYLE
-from pbdw_dist.charts.grammar.drawing import Chart, PlotAxis
+from pbdw_dist.charts.grammar.drawing import Chart, Panel, PlotAxis
 from pbdw_dist.charts.grammar.palette import GREY
 from pbdw_dist.charts.holo import overlays_of
 
@@ -42,8 +42,13 @@ class HoloPlot:
     def show(self, chart: LiveChart) -> None:
         if chart.cursor is not None:
             self._cursor.location = chart.cursor
-        if chart.panels is not self._panels:
-            self._panels = chart.panels
+        before, self._panels = self._panels, chart.panels
+        if chart.panels is before:
+            return
+        if all(map(_differ_in_pixels_alone, before, chart.panels)):
+            for plot, panel in zip(self._plots, chart.panels, strict=True):
+                _repaint(plot.state, panel)
+        else:
             for pipe, overlay in zip(self._pipes, _overlays(chart), strict=True):
                 pipe.send(overlay)
 
@@ -68,6 +73,7 @@ class HoloPlot:
         figure.yaxis.visible = bool(chart.y.label)
         for bar in figure.select(models.ColorBar):
             bar.update(major_label_text_color=GREY, major_tick_line_color=None, bar_line_color=None)
+            bar.update(title_text_font_size="0px", title_standoff=0)  # it repeats the panel's
             bar.update(major_label_text_font=FONT, padding=4, **ticks(PlotAxis(""), 5))
         zoom = models.BoxZoomTool(match_aspect=chart.to_scale)
         zoom.overlay.syncable = False
@@ -94,6 +100,23 @@ def shape(chart: LiveChart) -> Hashable:
         for panel in chart.panels
     )
     return parts, chart.x, chart.y, chart.aspect, chart.tappable, chart.cursor is None
+
+
+def _differ_in_pixels_alone(old: Panel, new: Panel) -> bool:
+    if not (old.image and new.image and old.image.colormap == new.image.colormap):
+        return False
+    return all(
+        np.array_equal(a.x, b.x) and np.array_equal(a.y, b.y) and list(a.tips) == list(b.tips)
+        for a, b in zip(old.dots, new.dots, strict=True)
+    )
+
+
+def _repaint(figure: Any, panel: Panel) -> None:
+    """HoloViews takes a tenth of a second over each overlay, which a slider cannot wait for."""
+    assert panel.image
+    renderer, (low, high) = figure.renderers[0], panel.image.limits
+    renderer.data_source.data["image"] = [panel.image.values.astype(np.float32)]
+    renderer.glyph.color_mapper.update(low=low, high=high)
 
 
 def _overlays(chart: Chart) -> list[Any]:
