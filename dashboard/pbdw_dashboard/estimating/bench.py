@@ -1,5 +1,6 @@
 """One tab's readings, kept from one look to the next, and read again when they change."""
 
+import logging
 from collections.abc import Callable, Hashable
 from contextlib import suppress
 from pathlib import Path
@@ -13,6 +14,9 @@ from pbdw_dist.results.playback import Playback
 
 T = TypeVar("T")
 STINT = 0.5  # seconds of reading between two answers to the page
+BROKEN = "Something went wrong with these readings. The server's terminal has the details."
+
+log = logging.getLogger(__name__)
 
 
 class Bench:
@@ -53,6 +57,10 @@ class Bench:
         except PbdwError as error:
             self.clear()
             self._loaded, self.error = (request, stamp), shortened(str(error), *self._folders)
+        except Exception:  # the rows so far must not pass for the whole file
+            self.clear()
+            self._loaded, self.error = (request, stamp), BROKEN
+            log.exception("Could not estimate from %s", request.readings)
 
     @property
     def remarks(self) -> list[str]:

@@ -2,19 +2,17 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pbdw_dist.charts.grammar import axes
 from pbdw_dist.charts.grammar.parameters import Query, last
 from pbdw_dist.charts.grammar.view import Options, Selection, View
 from pbdw_dist.charts.views import fields
+from pbdw_dist.results.deployment import Deployment, parse_sigma
 from pbdw_dist.results.estimators import GridPoint
 from pbdw_dist.store.stored import StoredStudy
 from pbdw_dist.study.axes import GRID
 from pbdw_dist.study.folder import InputFolder
-
-if TYPE_CHECKING:
-    from pbdw_dist.results.deployment import Deployment
 
 OWN = ("readings", "follow", "sigma", "row", "point")
 SAMPLE = ":sample"  # no upload can have this name
@@ -75,9 +73,7 @@ class Request:
     def has_own_kernel(self) -> bool:
         return self.point.kernel in self.stored.study.kernels
 
-    def deployment(self) -> "Deployment":
-        from pbdw_dist.results.deployment import Deployment, parse_sigma  # and so every reader
-
+    def deployment(self) -> Deployment:
         sigma = parse_sigma(self.sigma) if self.sigma else None
         return Deployment(self.stored, self.point, self.xi, sigma, viewing=True)
 
