@@ -4,6 +4,8 @@ import inspect
 
 import pytest
 import typer
+from pbdw_dashboard.estimating import downloads
+from pbdw_dashboard.estimating.request import ESTIMATE
 
 import pbdw_dist
 from pbdw_dist.charts.grammar.parameters import PARAMETERS
@@ -130,3 +132,10 @@ def test_the_url_parameters_and_their_views():
     assert set(PARAMETERS) == set(URL.split())
     for view, charts in CHARTS.items():
         assert {topic.name for topic in VIEWS[view].topics} >= set(charts.split())
+
+
+def test_the_estimate_view_and_the_files_of_its_route():
+    assert ESTIMATE.name == "estimate"
+    fields = {f"fields.{suffix}" for suffix in ("npy", "nc", "zarr", "csv", "vtu", "xdmf")}
+    tables = {"sensors.csv", "blank-readings.csv", "sample-readings.csv"}
+    assert {*downloads.TABLES, *downloads.FIELDS} == tables | fields
