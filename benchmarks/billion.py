@@ -1,38 +1,25 @@
 """A billion estimates with summaries only, against a tenth of them for the memory."""
 
-import os
-from unittest.mock import patch
-
 import numpy as np
 
-from benchmarks.runs import PRELOAD
-from benchmarks.timing import noisy_square, pbdw, run, within
-from pbdw_dist.store.workspace import locate_study
+from benchmarks.runs import timed_run
+from benchmarks.timing import noisy_square, within
 from pbdw_dist.study.load import load_study
 from pbdw_dist.study.variables import stored_bytes
 
-# Few sensors make estimates cheap, and so the overhead's share as large as it gets.
+# Few sensors make estimates cheap, which raises the overhead's share of the time.
 SWEEP = {"update": ["variational", "imq"], "N": [3, 4], "M": {"range": [6, 15, 1]}}
 SWEEP["snr"] = [0.01, 0.02, 0.05, 0.1]
 SEEDS = 25_000
 
 
-def timed_run(folder, seeds):
-    """The run's usage, its blocks' clock and processor time, and its store."""
-    (log := folder / "blocks.log").write_text("")
-    settings = {"DASK_DISTRIBUTED__WORKER__PRELOAD": repr(PRELOAD), "STOPWATCH": str(log)}
-    with patch.dict(os.environ, settings):
-        used = run(noisy_square(**SWEEP, seeds=seeds) | {"store": {"keep": "summaries"}}, folder)
-    stored, times = locate_study("study", folder / "pbdw-workspace", None), np.loadtxt(log)
-    assert len(times) == stored.plan.blocks
-    assert np.isfinite(stored.dataset["e_avg_stats"]).all()
-    return used, *times.sum(axis=0), stored
-
-
 def measure(folder):
-    small, *_ = timed_run(folder, SEEDS // 10)  # which also fills the cache
-    pbdw("rm", "study", cwd=folder)
-    used, clock, processor, stored = timed_run(folder, SEEDS)
+    def lean(seeds):
+        return noisy_square(**SWEEP, seeds=seeds) | {"store": {"keep": "summaries"}}
+
+    small, *_ = timed_run(folder, lean(SEEDS // 10))  # which also fills the cache
+    used, clock, processor, stored, errors = timed_run(folder, lean(SEEDS))
+    assert np.isfinite(errors).all()
     work = f"{stored.plan.estimates:,} estimates on two workers"
     yield within(work, used.seconds, clock / 2, "half the blocks' bare time", 1.15)
     yield within("Processor time of all", used.processor, processor, "the blocks'", 1.15)

@@ -79,22 +79,32 @@ def beside_pyforce(modes):
     yield faster("The same", mine, bare, "one product with a stored matrix")
 
 
-def beside_pysensors():
+def fits(snapshots, work):
+    """PySensors' fit, our modes, and the times of both."""
     from pysensors import SSPOR
     from pysensors.basis import SVD
 
     def their_fit():
         basis = SVD(n_basis_modes=N, algorithm="arpack", random_state=0)
-        return SSPOR(basis=basis, n_sensors=M).fit(SNAPSHOTS, seed=0, quiet=True)
+        return SSPOR(basis=basis, n_sensors=M).fit(snapshots, seed=0, quiet=True)
 
     def our_fit():
-        modes = pod(SNAPSHOTS.T.copy("F"), sparse.eye_array(len(CENTRES), format="csr"), N).modes
+        modes = pod(snapshots.T.copy("F"), sparse.eye_array(len(CENTRES), format="csr"), N).modes
         return modes, pivoted_qr(modes[:, None])
 
     theirs, (modes, pivots) = their_fit(), our_fit()
+    assert pivots == theirs.get_selected_sensors()[:N].tolist()
+    np.testing.assert_allclose(abs(theirs.basis_matrix_.T @ modes), np.eye(N), atol=1e-8)
+    return theirs, modes, faster(work, *fastest(our_fit, their_fit), "PySensors", 1)
+
+
+def beside_pysensors():
+    theirs, modes, line = fits(SNAPSHOTS, "Modes and QR sensors")
+    yield line
+    noise = 0.01 * np.random.default_rng(0).standard_normal(SNAPSHOTS.shape)
+    yield fits(SNAPSHOTS + noise, "The same with noise, and so of full rank")[-1]
+    yield fits(SNAPSHOTS[::5].copy(), "The same for 100 snapshots")[-1]
     sensors = theirs.get_selected_sensors()
-    assert pivots == sensors[:N].tolist()
-    yield faster("Modes and QR sensors", *fastest(our_fit, their_fit, repeats=3), "PySensors")
     ours, readings = Estimator(modes.T, CENTRES, sensors, "none"), SNAPSHOTS[:, sensors]
     pair = (
         (lambda: ours.estimate(readings, 0.0)),

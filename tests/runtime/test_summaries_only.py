@@ -4,11 +4,13 @@ import shutil
 from collections import namedtuple
 
 import numpy as np
+import pandas
 import pytest
 from runtime.faults import BLOCKS, SOLVES, Site, plain, sample, written
 from study.test_priors_in_studies import bumps, waves
 
 from pbdw_dist import InputError
+from pbdw_dist.charts.queries import exact_selection, named_chart
 from pbdw_dist.cli import running
 from pbdw_dist.results.best import configuration
 from pbdw_dist.results.recomputed import values_at
@@ -141,3 +143,14 @@ def test_check_suggests_summaries_and_refuses_what_cannot_fit(tmp_path, monkeypa
     disk = disk._replace(free=10**6)
     with pytest.raises(InputError, match="fewer seeds"):
         check(1_000_000, "store.keep=summaries")
+
+
+def test_the_charts_of_single_estimates_are_the_same(run, tmp_path):
+    tables = waves(tmp_path, update=["none", "imq"], N=2, M=6, xi=[1e-6, 1e-2, 1])
+    studies = [run(each, tmp_path / "home").attrs["id"] for each in (tables, tables | LEAN)]
+    full, lean = (locate_study(each, tmp_path / "home") for each in studies)
+    for view, name in (("validation", "mse"), ("validation", "scores"), ("fields", "time")):
+        query = {"view": [view], "update": ["imq"]}
+        ours, theirs = (named_chart(exact_selection([s], query), name).table for s in (lean, full))
+        assert len(theirs.dropna()) > 2
+        pandas.testing.assert_frame_equal(ours, theirs, check_exact=True)
