@@ -18,7 +18,7 @@ from pbdw_dashboard.pages.library import Library
 from pbdw_dashboard.pages.visit import Site, Visit
 from pbdw_dashboard.render.holo_plots import HoloPlot, shape
 from playwright.sync_api import expect
-from small_studies import pbdw
+from small_studies import pbdw, square
 
 from pbdw_dist.errors import InputError
 from pbdw_dist.results import playback
@@ -254,3 +254,20 @@ def test_a_link_downloads_its_sensors_and_nothing_else(server, stocked):
     ):
         assert ask(path) == 403, path
     assert ask(f"upload/a.csv{link}", "PUT") == 403
+
+
+def test_viewing_runs_no_kernel_of_the_study(run, tmp_path, monkeypatch):
+    (tmp_path / "bells.py").write_text(
+        "import os\ndef bell(r):\n    assert 'VIEWING' not in os.environ\n    return 1 / (1 + r**2)"
+    )
+    monkeypatch.chdir(tmp_path)
+    tables = square(kernels={"bell": "bells:bell"}, sweep={"update": "bell", "M": 6, "snr": 0.05})
+    id = run(tables, tmp_path / "w").attrs["id"]
+    monkeypatch.setenv("VIEWING", "1")
+    visit = visit_to(Workspace.locate(tmp_path / "w"), id, readings=":sample", xi="0.001")
+    assert "without running its code" in router.screen(visit).regions["body"]
+    viewed = np.load(download(visit, "fields.npy", tmp_path / "a"))
+    readings = download(visit, "sample-readings.csv", tmp_path / "b")
+    monkeypatch.delenv("VIEWING")
+    pbdw("estimate", id, readings, "--xi=0.001", "--out=u.npy", "--workspace=w", cwd=tmp_path)
+    assert_allclose(viewed, np.load(tmp_path / "u.npy"), atol=1e-4 * abs(viewed).max())
