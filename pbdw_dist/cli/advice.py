@@ -38,7 +38,7 @@ def best(
     found = recommend(stored, target, options.parse_at(at))
     if not found:
         raise InputError(
-            f"{stored.id} has no result to recommend{' at ' + at if at else ''}. That takes a "
+            f"{stored.id} has no result to recommend{' there' if at else ''}. That takes a "
             "finished estimate, by a rule that does not need the truth, such as 'loo'."
         )
     if json:

@@ -47,7 +47,8 @@ SetOption = Annotated[
     Option("--set", metavar="KEY=VALUE", help="Override a key of the study, as in sweep.seeds=5."),
 ]
 AtOption = Annotated[
-    str | None, Option("--at", metavar="AXIS=VALUE,…", help="Fix axes, as in M=40,update=imq.")
+    list[str] | None,
+    Option("--at", metavar="AXIS=VALUE,…", help="Fix axes, as in M=40,update=imq."),
 ]
 JsonOption = Annotated[bool, Option("--json", help="Print JSON.")]
 PriorityOption = Annotated[
@@ -64,10 +65,15 @@ def cluster_choice(
     return ClusterChoice(workers, scheduler, str(cluster.absolute()) if cluster else None)
 
 
-def parse_at(text: str | None) -> dict[str, str]:
+def parse_at(texts: list[str] | None) -> dict[str, str]:
+    """What every --at says. For one axis, the last counts."""
+    return {axis: value for text in texts or () for axis, value in _pairs(text).items()}
+
+
+def _pairs(text: str) -> dict[str, str]:
     """AXIS=VALUE pairs, split on commas outside parentheses."""
     pairs: dict[str, str] = {}
-    for part in filter(str.strip, re.split(r",(?![^(]*\))", text or "")):
+    for part in filter(str.strip, re.split(r",(?![^(]*\))", text)):
         axis, equals, value = (piece.strip() for piece in part.partition("="))
         if not (axis and equals and value):
             raise InputError(f"Cannot read {part!r} in --at. Write it like M=40,update=imq.")

@@ -167,7 +167,7 @@ def test_bad_input_exits_with_2_and_one_message(home, first, arguments, message)
 
 
 def test_at_splits_on_commas_outside_parentheses():
-    assert parse_at("update=imq(scale=2,power=1), M=4") == {
+    assert parse_at(["update=imq(scale=2,power=1), M=3", "M=4"]) == {
         "update": "imq(scale=2,power=1)",
         "M": "4",
     }
