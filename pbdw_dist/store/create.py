@@ -2,7 +2,8 @@
 
 import platform
 import subprocess
-from dataclasses import asdict
+from contextlib import suppress
+from dataclasses import asdict, replace
 from datetime import UTC, datetime
 from functools import partial
 from importlib import metadata
@@ -11,12 +12,13 @@ from typing import Any
 
 import numpy as np
 
+from pbdw_dist.errors import DamagedError
 from pbdw_dist.store.cache import SPACE, Cache, sites_entry, snapshot_entry
 from pbdw_dist.store.checksums import pack
 from pbdw_dist.store.files import Files
 from pbdw_dist.store.header import FORMAT_VERSION, group_document
 from pbdw_dist.store.layout import ArrayLayout, truth_labels
-from pbdw_dist.store.stored import SITES_FILE
+from pbdw_dist.store.stored import SITES_FILE, SPACE_FILE, StoredStudy
 from pbdw_dist.study.identity import REVISION
 from pbdw_dist.study.load import LoadedStudy
 
@@ -33,10 +35,19 @@ def copy_inputs(files: Files, folder: str, loaded: LoadedStudy) -> None:
     files.write(f"{folder}/{SITES_FILE}", pack(loaded.sites.lists))
     cache.put(sites_entry(sensors.file, sensors.candidates), loaded.sites.lists)
     if loaded.fields.supplied:
-        cache.put(SPACE, loaded.fields.space().to_arrays())
+        cache.put(SPACE, space := loaded.fields.space().to_arrays())
+        # Studies of equal values share the cache, but not always their fields' names and units.
+        files.write(f"{folder}/{SPACE_FILE}", pack(space))
         for parameters in loaded.plan.snapshots:
             read = partial(loaded.fields.supplied, parameters)
             cache.ensure(snapshot_entry(parameters), np.ndarray, read)
+
+
+def rename_fields(stored: StoredStudy, loaded: LoadedStudy) -> None:
+    with suppress(DamagedError):
+        if stored.space.named != (named := loaded.fields.space().named):
+            space = replace(stored.space, named=named)
+            stored.files.write(f"{stored.folder}/{SPACE_FILE}", pack(space.to_arrays()))
 
 
 def create_study(files: Files, folder: str, loaded: LoadedStudy) -> None:

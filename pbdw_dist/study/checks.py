@@ -1,16 +1,10 @@
 """Whether a study's sensors fit its space, and what its reader should be told."""
 
-import hashlib
-from collections.abc import Sequence
-from dataclasses import replace
-from pathlib import Path
-
 import numpy as np
 
-from pbdw_dist.compute.sites import SensorList, Sites
+from pbdw_dist.compute.sites import Sites
 from pbdw_dist.errors import InputError, suggest
-from pbdw_dist.io.tables.sensors import read_sensors
-from pbdw_dist.method.quantities import owners, read_by
+from pbdw_dist.method.quantities import owners
 from pbdw_dist.method.rules import RULES
 from pbdw_dist.method.updates import (
     KernelUpdate,
@@ -23,55 +17,6 @@ from pbdw_dist.study import limits
 from pbdw_dist.study.folder import about
 from pbdw_dist.study.identity import digest
 from pbdw_dist.study.plan import Plan
-
-
-def read_listed(path: Path, space: Space, usual: Sequence[str], key: str) -> tuple[SensorList, str]:
-    """A file of locations inside the domain, and the digest of what it says."""
-    table = read_sensors(path, space.axes)
-    if len(outside := np.flatnonzero(~space.contains(table.points))):
-        row, ends = outside[0], zip(space.axes, space.nodes.min(0), space.nodes.max(0), strict=True)
-        box = ", ".join(f"{low:g} ≤ {axis} ≤ {high:g}" for axis, low, high in ends)
-        raise InputError(
-            f"{path.name}, row {table.lines[row]}: the sensor {table.names[row]!r} at "
-            f"{tuple(table.points[row].tolist())} is outside the domain. Move it, or check its "
-            f"units: the domain lies within {box}."
-        )
-    reads = np.empty((len(table.points), space.components), bool)
-    with about("sensors.reads"):
-        reads[:] = read_by(space.quantities, usual)
-    for row, names in enumerate(table.reads or ()):
-        try:
-            reads[row] = read_by(space.quantities, names or usual)
-        except InputError as error:
-            raise InputError(f"{path.name}, row {table.lines[row]}: {error}") from None
-    places = np.unique(table.points, axis=0, return_inverse=True)[1]
-    if not space.continuous:
-        places = space.functionals(table.points, 0.0).indices
-    _each_value_once(path, places, reads | (key == "candidates"), table.lines)
-    sigma = np.empty(0) if table.sigma is None else table.sigma
-    contents = table.points.tobytes() + sigma.tobytes() + repr(table.names).encode()
-    listed = SensorList(table.points, np.array(table.names), sigma)
-    if table.reads:
-        listed, contents = replace(listed, reads=reads), contents + b"reads" + reads.tobytes()
-    if table.cost is not None and key == "candidates":
-        listed, contents = (
-            replace(listed, cost=table.cost),
-            contents + b"cost" + table.cost.tobytes(),
-        )
-    return listed, hashlib.sha256(contents).hexdigest()[:16]
-
-
-def _each_value_once(
-    path: Path, places: np.ndarray, reads: np.ndarray, lines: tuple[int, ...]
-) -> None:
-    first: dict[tuple[int, int], int] = {}
-    for row, component in np.argwhere(reads).tolist():
-        node, line = (int(places[row]), component), lines[row]
-        if first.setdefault(node, line) != line:
-            raise InputError(
-                f"{path.name}, rows {first[node]} and {line}: both sensors would read the same "
-                "value of the data. Keep one."
-            )
 
 
 def check_fit(plan: Plan, space: Space, sites: Sites) -> list[str]:

@@ -18,8 +18,9 @@ SLICE_VALUES = 5_000_000
 
 def at_most(count: float, limit: int, what: str, key: str | None = None) -> None:
     if count > limit:
+        shown = f"{count:,.0f}" if count < 1e30 else "over 10³⁰"
         raise InputError(
-            f"That makes {count:,.0f} {what}, and the limit is {limit:,}. "
+            f"That makes {shown} {what}, and the limit is {limit:,}. "
             "Use fewer, or split the study.",
             key,
         )

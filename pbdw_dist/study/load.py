@@ -21,9 +21,10 @@ from pbdw_dist.method.priors.statistics import check_history
 from pbdw_dist.method.quantities import labels
 from pbdw_dist.study import limits
 from pbdw_dist.study.bundled import bundled_studies
-from pbdw_dist.study.checks import check_fit, read_listed
+from pbdw_dist.study.checks import check_fit
 from pbdw_dist.study.document import overridden, parse_toml, portable
 from pbdw_dist.study.folder import InputFolder, about
+from pbdw_dist.study.listed import read_listed
 from pbdw_dist.study.model import Study
 from pbdw_dist.study.plan import Plan
 from pbdw_dist.study.schema import (
@@ -189,7 +190,7 @@ def _sensors(
         if (text := getattr(given, key)) is not None:
             with about(f"sensors.{key}"):
                 lists[key], changes[key] = read_listed(
-                    folder.file(text), fields.space(), given.reads or [], key
+                    folder.file(text), fields.space(), given, key
                 )
     listed: list[Any] = [each.reads.any(axis=0) for each in lists.values() if each.reads.size]
     if listed and not given.reads and len(listed[0]) > 1:  # further sensors read what these do

@@ -29,6 +29,10 @@ def retitle(workspace: Workspace, loaded: "LoadedStudy") -> None:
     if header and header["title"] != loaded.study.title:
         changes = {"title": loaded.study.title, "source": loaded.source}
         update_header(workspace.files, study_folder(loaded.id), **changes)
+    if header and loaded.fields.supplied:  # a lone field's name and unit are no part of the id
+        from pbdw_dist.store.create import rename_fields
+
+        rename_fields(workspace.open(loaded.id), loaded)
 
 
 def submit(workspace: Workspace, loaded: "LoadedStudy", priority: int | None = None) -> str:

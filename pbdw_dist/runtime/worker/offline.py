@@ -1,6 +1,7 @@
 """The offline stage on a worker: each piece comes from the cache, or is computed into it."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import Any
@@ -53,6 +54,9 @@ class OfflineStage:
 
     @cached_property
     def space(self) -> Space:
+        if self.study.problem.kind == "data":
+            with suppress(DamagedError):
+                return self.stored.space
         arrays = self._cache.ensure(
             SPACE,
             dict[str, np.ndarray],
