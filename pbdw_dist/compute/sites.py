@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from pbdw_dist.errors import InputError
-from pbdw_dist.method.quantities import read_by
+from pbdw_dist.method.quantities import owners, read_by
 from pbdw_dist.method.reading_rows import ReadingRows
 from pbdw_dist.space.space import Space
 
@@ -88,8 +88,8 @@ class Sites:
     def describe(self, space: Space, layout: str, points: np.ndarray) -> SensorList:
         """Placed sensors with the names, σ and `reads` that the user's files give them.
 
-        A sensor that no file lists takes the listed sensors' median σ, and a name that ends in a
-        hash of its location, so that readings from one layout cannot pass for another's.
+        A sensor that no file lists takes the median σ of those that read its field, and a name
+        that ends in a hash of its location, so one layout's readings cannot pass for another's.
         """
         marks = (zlib.crc32(point.astype("<f8").tobytes()) % 4096 for point in points)
         names = np.array([f"s{rank}_{mark:03x}" for rank, mark in enumerate(marks, 1)])
@@ -111,12 +111,20 @@ class Sites:
 
     def _filled(self, space: Space, sensors: SensorList) -> SensorList:
         """With `reads`, and with σ if any list has it."""
-        count, given = len(sensors.points), [e.sigma for e in self.lists.values() if e.sigma.size]
-        if given and not sensors.sigma.size:
-            sensors = replace(sensors, sigma=np.full(count, np.median(given[0])))
+        count, usual = len(sensors.points), self.usual_reads(space)
+        given = next((each for each in self.lists.values() if each.sigma.size), None)
         if not sensors.reads.size:
-            reads = np.broadcast_to(self.usual_reads(space), (count, space.components))
-            sensors = replace(sensors, reads=reads)
+            sensors = replace(sensors, reads=np.broadcast_to(usual, (count, space.components)))
+        if given and not sensors.sigma.size:
+            # Each σ is in the unit of the field that its sensor reads.
+            owner = owners(space.quantities)
+            theirs = (given.reads if given.reads.size else usual[None]) @ (owner[:, None] == owner)
+            kinds, kind = np.unique(sensors.reads, axis=0, return_inverse=True)
+            alike = np.broadcast_to(kinds @ theirs.T, (len(kinds), len(given.sigma)))
+            medians = [
+                np.median(given.sigma[some] if some.any() else given.sigma) for some in alike
+            ]
+            sensors = replace(sensors, sigma=np.array(medians)[kind])
         return sensors
 
     def _in_region(self, points: np.ndarray, space: Space) -> np.ndarray:

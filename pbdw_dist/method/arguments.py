@@ -32,17 +32,35 @@ def numbers(given: Any, what: str) -> np.ndarray:
         raise InputError(f"{what} must be an array of numbers.") from None
 
 
+def nodes_of(space: ArrayLike | Geometry) -> np.ndarray:
+    """(node, axis). Up to three rows of more than three numbers are taken as (axis, node)."""
+    if isinstance(space, Geometry):
+        return space.nodes
+    nodes = np.atleast_1d(numbers(space, "The nodes").real)
+    if not nodes.size or not np.isfinite(nodes).all():
+        raise InputError("Give the nodes as finite coordinates, shaped (node, axis).")
+    nodes = nodes.reshape(len(nodes), -1)
+    return nodes.T if len(nodes) <= 3 < nodes.shape[1] else nodes
+
+
+def runs_of(snapshots: Any, nodes: int) -> list[np.ndarray]:
+    """Snapshots (snapshot, node[, component]) as one run, or each of several such runs."""
+    listed = isinstance(snapshots, list | tuple) and len(snapshots)
+    first = np.shape(numbers(snapshots[0], "A snapshot")) if listed else np.shape(snapshots)[1:]
+    # As many steps as nodes, or else a vector field on as few nodes as it has components.
+    several = len(first) == 3 or (first[1:] == (nodes,) and (first[0] != nodes or nodes > 3))
+    runs = [numbers(run, "The snapshots") for run in (snapshots if several else [snapshots])]
+    if len({run.shape[1:] for run in runs}) > 1:
+        raise InputError("The runs have fields of different shapes. Give each as (step, node).")
+    if not any(run.ndim and len(run) for run in runs):
+        raise InputError("There are no snapshots. Give them as (snapshot, node).")
+    return runs
+
+
 def space_for(space: ArrayLike | Geometry, fields: np.ndarray, what: str, each: str) -> Geometry:
     """The space of `fields`, which are (each, node[, component])."""
     J = fields.shape[2] if fields.ndim == 3 else 1
-    geometry: Geometry
-    if isinstance(space, Geometry):
-        geometry = space
-    else:
-        nodes = np.atleast_1d(numbers(space, "The nodes").real)
-        if not nodes.size or not np.isfinite(nodes).all():
-            raise InputError("Give the nodes as finite coordinates, shaped (node, axis).")
-        geometry = Points(nodes.reshape(len(nodes), -1), J)
+    geometry = space if isinstance(space, Geometry) else Points(nodes_of(space), J)
     count = len(geometry.nodes)
     if fields.ndim not in (2, 3) or (fields.shape[1], J) != (count, geometry.components):
         raise InputError(
@@ -93,8 +111,12 @@ def noise_of(noise: NoiseLevel, rows: ReadingRows, fields: list[str]) -> np.ndar
     return level / rows.scale
 
 
-def named_parameters(given: Any, count: int) -> tuple[tuple[str, ...], np.ndarray]:
-    """Names and (snapshot, parameter), from an array, a mapping or a pandas table."""
+def named_parameters(given: Any, lengths: list[int]) -> tuple[tuple[str, ...], np.ndarray]:
+    """Names and (snapshot, parameter), from an array, a mapping or a pandas table.
+
+    `lengths` are those of the runs. If there are several, a row may stand for a whole run.
+    """
+    count = sum(lengths)
     if given is None:
         return (), np.empty((count, 0))
     if isinstance(given, Mapping) or hasattr(given, "columns"):
@@ -104,9 +126,11 @@ def named_parameters(given: Any, count: int) -> tuple[tuple[str, ...], np.ndarra
         values = values[:, None] if values.ndim == 1 else values
         names = tuple(f"p{index}" for index in range(values.shape[1]))
         names = (name,) if isinstance(name := getattr(given, "name", None), str) else names
+    if 1 < len(lengths) == len(values) != count:
+        values = np.repeat(values, lengths, axis=0)
     if values.shape != (count, len(names)) or not (np.isfinite(values) & np.isreal(values)).all():
         raise InputError(
             f"parameters has the shape {values.shape}. Give finite real numbers, in one row for "
-            f"each of the {count} snapshots."
+            f"each of the {count} snapshots{f' or {len(lengths)} runs' * (len(lengths) > 1)}."
         )
     return names, values.real

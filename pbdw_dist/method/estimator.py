@@ -88,13 +88,13 @@ class Estimator:
         noise: NoiseLevel | None = None,
         parameters: Any = None,
     ) -> "Estimator":
-        """Learn from snapshots (snapshot, node[, component]).
+        """Learn from snapshots (snapshot, node[, component]), or from a list of such runs.
 
         sensors: as for `Estimator`, or how many to place.
-        update: with `history`, the snapshots are evenly spaced in time, or a list of such runs.
+        update: with `history`, the snapshots are evenly spaced in time within each run.
         N: how many modes. Default: up to 40, or under the flat prior half the readings.
         noise: the readings' standard deviation. Default: 1% of the snapshots' fluctuation.
-        parameters: one row for each snapshot, to estimate them too.
+        parameters: one row for each snapshot or run, to estimate them too.
         """
         given = snapshots, space, sensors, parse_update(update)
         return cls.of(setup_from_snapshots(*given, N, noise, parameters))

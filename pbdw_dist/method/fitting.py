@@ -40,10 +40,11 @@ def checked_grid(values: ArrayLike) -> np.ndarray:
 
 def patterns(readings: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """The rows that lack the same readings, with the mask of those that they have."""
-    groups: dict[bytes, list[int]] = {}
-    for row, mask in enumerate(~np.isnan(readings)):
-        groups.setdefault(mask.tobytes(), []).append(row)
-    return ((np.array(rows), np.frombuffer(mask, bool)) for mask, rows in groups.items())
+    present = ~np.isnan(readings)
+    groups = {b"": np.flatnonzero(whole := present.all(axis=1)).tolist()}
+    for row in np.flatnonzero(~whole).tolist():
+        groups.setdefault(present[row].tobytes(), []).append(row)
+    return ((np.array(rows), present[rows[0]]) for rows in groups.values() if rows)
 
 
 def fit_rows(

@@ -43,7 +43,13 @@ def _proportional(
 
 
 def _sensor(rows: ReadingRows, y: np.ndarray, of: ReadingRows, theirs: np.ndarray) -> np.ndarray:
-    return _split(of.sigma[:, None] if of is rows else np.median(rows.sigma), theirs)
+    """A spare sensor has the median σ of those that read its field, or else of all."""
+    if of is rows:
+        return _split(rows.sigma[:, None], theirs)
+    sigma = np.full(len(of), np.median(rows.sigma))
+    for field in np.unique(rows.field):
+        sigma[of.field == field] = np.median(rows.sigma[rows.field == field])
+    return _split(sigma[:, None], theirs)
 
 
 NOISE_MODELS: Mapping[str, NoiseModel] = {

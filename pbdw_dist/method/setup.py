@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pbdw_dist.errors import InputError
-from pbdw_dist.method import arguments, placement
+from pbdw_dist.method import arguments, placement, quantities
 from pbdw_dist.method.background import in_x, pod, pod_product
 from pbdw_dist.method.fitting import XI_GRID
 from pbdw_dist.method.geometry import Geometry
@@ -51,10 +51,12 @@ def setup_from_snapshots(
     noise: arguments.NoiseLevel | None,
     parameters: Any,
 ) -> Setup:
-    fields, age = _in_runs(snapshots, space) if update.prior.history > 1 else (snapshots, None)
-    fields = arguments.numbers(fields, "The snapshots")
+    runs = arguments.runs_of(snapshots, len(arguments.nodes_of(space)))
+    fields, lengths = runs[0] if len(runs) == 1 else np.concatenate(runs), list(map(len, runs))
+    in_time = update.prior.history > 1 or len(runs) > 1
+    age = np.concatenate([np.arange(length) for length in lengths]) if in_time else None
     space = arguments.space_for(space, fields, "The array of snapshots", "snapshot")
-    names, values = arguments.named_parameters(parameters, len(fields))
+    names, values = arguments.named_parameters(parameters, lengths)
     if names and not update.prior.learnt:
         raise InputError("Parameters are estimated under prior=gaussian or prior=mixture only.")
     if N is not None and (not isinstance(N, Integral) or N < 1):
@@ -68,7 +70,7 @@ def setup_from_snapshots(
         size = min(size, max(1, len(points) * space.components // 2))
     precision = _precision(snapshots)
     if noise is None:
-        noise = USUAL_NOISE * float(np.sqrt(fields.var(axis=0).mean()))
+        noise = _usual_noise(fields, space)
 
     def sigma(rows: ReadingRows) -> np.ndarray:
         return arguments.noise_of(noise, rows, [each.name for each in space.quantities])
@@ -98,23 +100,19 @@ def setup_from_snapshots(
     )
 
 
-def _in_runs(snapshots: Any, space: ArrayLike | Geometry) -> tuple[Any, np.ndarray]:
-    """The snapshots of one run or of several together, and how many precede each in its run."""
-    nodes = len(space.nodes if isinstance(space, Geometry) else np.asarray(space))
-    first = np.shape(snapshots[0])
-    if len(first) == 2 and first[0] == first[1] == nodes:
-        several = first[1] > 3  # or else a vector field on as few nodes as it has components
-    else:
-        several = len(first) == 3 or first[1:] == (nodes,)
-    runs = [arguments.numbers(run, "A run") for run in (snapshots if several else [snapshots])]
-    if len({run.shape[1:] for run in runs}) > 1:
-        raise InputError("The runs have fields of different shapes. Give each as (step, node).")
-    return np.concatenate(runs), np.concatenate([np.arange(len(run)) for run in runs])
-
-
 def _precision(snapshots: Any) -> float:
-    kind = np.asarray(snapshots[0]).dtype
+    kind = np.asarray(snapshots[0] if isinstance(snapshots, list | tuple) else snapshots).dtype
     return float(np.finfo(kind).eps) / 2 if kind.kind in "fc" else 0.0
+
+
+def _usual_noise(fields: np.ndarray, space: Geometry) -> dict[str, float]:
+    """For each field, in its own unit."""
+    variances = fields.var(axis=0).reshape(-1, space.components).mean(axis=0)
+    owner = quantities.owners(space.quantities)
+    return {
+        each.name: USUAL_NOISE * float(np.sqrt(variances[owner == index].mean()))
+        for index, each in enumerate(space.quantities)
+    }
 
 
 def _placed(

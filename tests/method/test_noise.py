@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from pbdw_dist.compute.sites import SensorList, Sites
 from pbdw_dist.method.geometry import Points
 from pbdw_dist.method.noise import NOISE_MODELS, Noise, draw
+from pbdw_dist.method.quantities import Quantity
 from pbdw_dist.method.reading_rows import ReadingRows
 from pbdw_dist.method.rules import at_edge
 from pbdw_dist.method.streams import Stream, uniform
@@ -67,3 +69,19 @@ def test_only_a_curve_still_falling_at_the_grids_edge_is_flagged():
     curves = np.array([[1, 2, 3], [3, 2, 1], [2, 1, 2], [3, 1.001, 1], [np.nan] * 3]).T
     assert at_edge(curves, np.array([1e-3, 1, 10])).tolist() == [True, True, False, False, False]
     assert at_edge(curves, np.array([0, 1, 10])).tolist() == [False, True, False, False, False]
+
+
+def test_a_spare_sensor_has_the_sigma_of_those_that_read_its_field():
+    space = Points(np.arange(6.0)[:, None], 2)
+    space.quantities = Quantity("p", scale=100.0), Quantity("T")
+    reads = np.array([[1, 0], [1, 0], [1, 0], [0, 1]], bool)
+    listed = SensorList(space.nodes[:4], np.arange(4), np.array([40, 50, 90, 0.02]), reads=reads)
+    rows, spare = (
+        ReadingRows.at(space, listed.points, reads, listed.sigma),
+        ReadingRows.at(space, space.nodes[5:]),
+    )
+    level = Noise("sensor").level(rows, np.ones((4, 1)), (spare, np.ones((2, 1))))
+    assert level.ravel().tolist() == [0.5, 0.02]
+    for field, sigma in (("p", 50), ("T", 0.02)):
+        placed = Sites({"file": listed}, {}, (field,)).describe(space, "qr", space.nodes[4:])
+        assert placed.sigma.tolist() == [sigma] * 2

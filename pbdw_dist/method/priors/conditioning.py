@@ -8,7 +8,7 @@ covariances are formed, which keeps the digits of noise-free estimates.
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import special
+from scipy import sparse
 
 from pbdw_dist.method.priors.mixture import Gaussians, Spread, weights_of
 from pbdw_dist.method.solver import Probe, adjoint, by_sensor, squares, triangle
@@ -16,7 +16,8 @@ from pbdw_dist.method.solver import Probe, adjoint, by_sensor, squares, triangle
 # An update must raise the log-likelihood by this much before a rule turns it on.
 RELUCTANCE = 2.0
 FREEDOM = 1.0  # the weight of the expected noise level in the likelihood, in pairs of readings
-_VALUES = 250_000  # in one array, for a batch of cases
+_VALUES = 100_000  # in one array, for a batch of cases
+_SLIGHT = 1e-8  # a component with less weight adds nothing to a variance
 
 
 class Conditioned:
@@ -90,27 +91,22 @@ class Conditioned:
     def scores(self, y: np.ndarray, xi: np.ndarray, rule: str) -> np.ndarray:
         """The mean squared misfit of a reading left out, or the readings' inverse density.
 
-        Both have the units of |y|², and are raised where the update is on. Real noise is seldom
-        just what was expected, so the density is Student's, which leaves the common scale loose.
+        Both have the units of |y|², and are raised where the update is on. Misfits level off as the
+        update grows without bound, so they are raised too where it makes the readings less likely.
         """
-        m, scores = len(y), np.empty((len(xi), y.shape[1]))
-        count, usual = self._half * m, np.exp(2 * np.log(self._sigma).mean())
+        scores, count = np.empty((len(xi), y.shape[1])), self._half * len(y)
         for cases, d in self._innovations(y):
             sizes = squares(d)
+            off = self._inverse_density(sizes, np.inf) if self._reach else None
             for score, value in zip(scores[:, cases], xi, strict=True):
                 if rule == "loo":
-                    score[:] = squares(self._misfits(d, sizes, value) / self._sigma[:, None]).mean(
-                        0
-                    )
+                    score[:] = squares(self._misfits(d, sizes, value).T / self._sigma).mean(axis=1)
+                    if off is not None:
+                        score *= np.maximum(self._inverse_density(sizes, value) / off, 1)
                 else:
-                    kept = self._kept(value)
-                    tails = (FREEDOM + count) * np.log1p(
-                        self._half * (kept[:, None] @ sizes)[:, 0] / FREEDOM
-                    )
-                    logs = -tails - self._half * (self._log_det - np.log(kept).sum(axis=1))[:, None]
-                    score[:] = np.exp(-special.logsumexp(logs, axis=0, b=1 / len(logs)) / count)
+                    score[:] = self._inverse_density(sizes, value)
                 score *= np.exp(RELUCTANCE * self._reach / (self._reach + self._rho(value)) / count)
-        return usual * scores
+        return np.exp(2 * np.log(self._sigma).mean()) * scores
 
     def misfits(self, y: np.ndarray, xi: float) -> np.ndarray:
         misfits = np.empty(y.shape, np.result_type(y, self._gain))
@@ -120,6 +116,8 @@ class Conditioned:
 
     def variance(self, y: np.ndarray, xi: float, probe: Probe) -> np.ndarray:
         """That within the components, plus that between them, plus what no coefficient holds."""
+        if self._reach and not xi:  # an update without bound has none
+            return np.full((len(probe.basis), y.shape[1]), np.nan)
         K, size, q = self._response.shape
         roots = np.pad(self._root, ((0, 0), (self._rank, 0), (0, 0)))
         loose = self._response / np.sqrt(self._s[:, None, :q] ** 2 + self._rho(xi))
@@ -130,21 +128,25 @@ class Conditioned:
         if K == 1:
             single = squares(probe.basis @ roots[0]).sum(axis=1) + rest
             return np.repeat(single[:, None], y.shape[1], axis=1)
-        within, variance = (
-            (roots @ adjoint(roots)).reshape(K, -1),
-            np.empty((y.shape[1], len(rest))),
-        )
+        within = (roots @ adjoint(roots)).reshape(K, -1)
+        variance = np.empty((y.shape[1], len(rest)))
         maps = np.pad(self._gain, ((0, 0), (self._rank, 0), (0, 0)))
         maps[..., :n] += self._response[..., :n] * self._filter(xi, n).swapaxes(1, 2)
         centres = np.pad(self._centres, ((0, 0), (self._rank, 0)))
         for cases, d in self._innovations(y):
             weights = weights_of(self._log_likelihoods(squares(d), xi)).T
-            for case, w, own in zip(variance[cases], weights, d.transpose(2, 0, 1), strict=True):
-                live = np.flatnonzero(w > 1e-10)  # few components matter to one case
-                x = centres[live] + np.matvec(maps[live], own[live])
-                x -= w[live] @ x
-                C = (w[live] @ within[live]).reshape(size, size) + (x.T * w[live]) @ x.conj()
-                case[:] = np.vecdot(probe.basis, probe.basis @ C).real
+            case, live = np.nonzero(weights > _SLIGHT)  # few components matter to one case
+            w, ends = weights[case, live], np.searchsorted(case, np.arange(len(weights) + 1))
+            w /= np.add.reduceat(w, ends[:-1])[case]
+            covariances = sparse.csr_array((w, live, ends), weights.shape) @ within
+            x = centres[live] + np.einsum("pij,pj->pi", maps[live], d[live, :, case])
+            x -= (sparse.csr_array((w, np.arange(len(w)), ends)) @ x)[case]
+            x *= np.sqrt(w)[:, None]
+            for out, C, own in zip(
+                variance[cases], covariances, np.split(x, ends[1:-1]), strict=True
+            ):
+                C = C.reshape(size, size) + own.T @ own.conj()
+                out[:] = np.vecdot(probe.basis, probe.basis @ C).real
         return np.maximum(variance, 0).T + rest[:, None]
 
     def distances(self, y: np.ndarray) -> np.ndarray:
@@ -172,8 +174,9 @@ class Conditioned:
         step = max(1, _VALUES // (K * m))
         for start in range(0, y.shape[1], step):
             cases = slice(start, start + step)
-            product = self._whitening.reshape(K * m, m) @ y[:, cases]
-            yield cases, product.reshape(K, m, -1) - self._offsets
+            d = (self._whitening.reshape(K * m, m) @ y[:, cases]).reshape(K, m, -1)
+            d -= self._offsets
+            yield cases, d
 
     def _rho(self, xi: float) -> float:
         """ξ = 0 is the limit of an update without bound, which interpolates."""
@@ -191,6 +194,14 @@ class Conditioned:
         kept = self._kept(xi)
         log_det = self._log_det - np.log(kept).sum(axis=1)
         return -self._half * ((kept[:, None] @ sizes)[:, 0] + log_det[:, None])
+
+    def _inverse_density(self, sizes: np.ndarray, xi: float) -> np.ndarray:
+        """Per reading. Noise is seldom just as expected, so it is Student's, with a loose scale."""
+        kept, count = self._kept(xi), self._half * len(self._sigma)
+        logs = -(FREEDOM + count) * np.log1p(self._half / FREEDOM * (kept[:, None] @ sizes)[:, 0])
+        logs -= self._half * (self._log_det - np.log(kept).sum(axis=1))[:, None]
+        top = logs.max(axis=0)
+        return np.exp(-(top + np.log(np.exp(np.maximum(logs - top, -50)).mean(axis=0))) / count)
 
     def _misfits(self, d: np.ndarray, sizes: np.ndarray, xi: float) -> np.ndarray:
         """Each component's misfit of a reading left out, weighted by how it fits the others."""

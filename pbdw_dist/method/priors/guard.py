@@ -45,6 +45,7 @@ class GuardedSolver:
         self._now = self._places < len(rows)
         self._sensor, self._rank = rows.sensor[self._row], len(D)
         self._conditioned = {ORDINARY: self._condition(np.ones(len(self._row), bool))}
+        self._judged: tuple[np.ndarray, np.ndarray] | None = None
 
     @property
     def depends_on_xi(self) -> bool:
@@ -97,7 +98,14 @@ class GuardedSolver:
         return variance
 
     def verdicts(self, y: np.ndarray) -> np.ndarray:
-        y, whole = self._centred(y), self._conditioned[ORDINARY]
+        """Every other question needs them, so those of the last readings are kept."""
+        y, judged = self._centred(y), self._judged
+        if judged is None or not np.array_equal(judged[0], y):
+            judged = self._judged = y, self._judge(y)
+        return judged[1]
+
+    def _judge(self, y: np.ndarray) -> np.ndarray:
+        whole = self._conditioned[ORDINARY]
         distances = whole.distances(y) / self._usual(len(y))
         verdicts = np.where(distances > FAR, UNUSUAL, ORDINARY)
         counts, suspect = np.bincount(self._sensor), distances > VERY_FAR

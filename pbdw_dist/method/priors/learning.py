@@ -159,18 +159,18 @@ class _Folds:
         probe = Probe(training.sampled_modes, None, training.sampled_outside)
         probe, none = probe.with_parameters(p), np.empty((0, 0))
         true = np.hstack([training.sampled, training.parameters])[self._cases].T
-        distances, ratios = np.empty(CASES), np.zeros(true.shape)
+        distances, (misses, std) = np.empty(CASES), np.empty((2, *true.shape))
         for held, mixture in self._each(window, spread.neighbours, states, places):
             solver = Conditioned(
                 mixture, spread, seen, wanted, sigma, sigma[:, None][:, :0], none, 1
             )
             distances[held] = solver.distances(y[held].T)
-            misses = probe.basis @ solver.coefficients(y[held].T, np.ones(1))[0] - true[:, held]
-            std = np.sqrt(solver.variance(y[held].T, 1.0, probe))
-            ratios[:, held] = abs(misses) / np.where(std > 1e-12 * std.max(), std, np.nan)
-        parts = ratios[:values], *ratios[values:]
-        widening = [np.nanquantile(each, 0.9) if np.isfinite(each).any() else 1 for each in parts]
-        return float(np.quantile(distances, 0.99)), np.array(widening) / interval(y)
+            x = solver.coefficients(y[held].T, np.ones(1))[0]
+            misses[:, held] = abs(probe.basis @ x - true[:, held]) / interval(y)
+            std[:, held] = np.sqrt(solver.variance(y[held].T, 1.0, probe))
+        parts = slice(values), *range(values, values + p)  # each has a unit of its own
+        widening = [_widening(misses[part], std[part]) for part in parts]
+        return float(np.quantile(distances, 0.99)), np.array(widening)
 
     def _readings(self, window: _Window) -> np.ndarray:
         noise = self._noise[:, : window.steps].reshape(CASES, -1)
@@ -187,6 +187,12 @@ class _Folds:
                 kept = usable & (self._fold != fold)
             mixture = gaussians(states[kept], places[kept], k, self.most(window))
             yield self._fold[self._cases] == fold, mixture
+
+
+def _widening(misses: np.ndarray, std: np.ndarray) -> float:
+    """The factor on `std` that nine in ten misses stay within, where anything varies."""
+    varies = std > 1e-12 * std.max()
+    return float(np.quantile(misses[varies] / std[varies], 0.9)) if varies.any() else 1.0
 
 
 def _estimates(mixture: Gaussians, spreads: list[Spread], y: np.ndarray) -> Iterator[np.ndarray]:
