@@ -190,6 +190,7 @@ class Estimator:
         space, rows, knowledge = setup.space, setup.rows, setup.knowledge
         M, J = len(rows.points), space.components
         self.sensors = rows.points
+        self._places = dict(zip(space.axes, rows.points.T, strict=False))
         self.names = setup.names or tuple(f"s{i + 1}" for i in range(M))
         self.parameter_names = setup.parameter_names
         self._scene = Scene(space, self.sensors, self.names, self.parameter_names)
@@ -258,12 +259,10 @@ class Estimator:
         return windows.reshape(len(now), self.history * len(self._rows)), lead
 
     def _by_row(self, readings: ArrayLike) -> tuple[np.ndarray, tuple[int, ...]]:
-        labelled = in_order(readings, self.names, quantities.labels(self._quantities), self.reads)
-        values, shape, rows = (
-            arguments.numbers(labelled, "Readings"),
-            self._readings_shape,
-            self._rows,
-        )
+        labels, shape, rows = quantities.labels(self._quantities), self._readings_shape, self._rows
+        units = [self._quantities[k].unit for k in quantities.owners(self._quantities)]
+        labelled = in_order(readings, self.names, labels, self.reads, units, self._places)
+        values = arguments.numbers(labelled, "Readings")
         if labelled is not readings and shape[1:] == (1,):
             values = values[..., None]
         whole = values.shape[-len(shape) :] == shape

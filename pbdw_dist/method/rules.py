@@ -62,5 +62,7 @@ def at_best_scale(
     """
     if len(tried) == 1:
         return np.broadcast_to(0, next(iter(tried[0].values())).shape), tried[0]
-    chosen = least(np.array([values["loo_score"] for values in tried]), 0)[0]
+    # Of equal scores, as one sensor gives, the first wins whatever the round-off.
+    scores = [values["loo_score"] * (1 + 1e-9 * k) for k, values in enumerate(tried)]
+    chosen = least(np.array(scores), 0)[0]
     return chosen, {name: np.choose(chosen, [each[name] for each in tried]) for name in tried[0]}

@@ -79,7 +79,7 @@ def setup_from_snapshots(
         given = arguments.columns(fields, space)
         statistics = snapshot_statistics(given, space, [size], values, age, precision)
     if count:
-        if np.ndim(noise):  # type: ignore[arg-type]
+        if np.ndim(noise):
             raise InputError("To place sensors, give one noise level for all of them.")
         points = _placed(statistics, size, space, count, sigma(ReadingRows.at(space, points[:1])))
     if update.prior.learnt:
