@@ -13,6 +13,7 @@ from pbdw_dist.method.reading_rows import ReadingRows
 from pbdw_dist.method.solver import Solver
 
 _KEPT = 16  # solvers, each for another pattern of blank readings
+_KEPT_VALUES = 16_000_000  # in a mixture's matrices, which keeps fewer solvers of many readings
 
 
 @dataclass(frozen=True)
@@ -41,9 +42,16 @@ class SensedModel:
         key = present.tobytes()
         solver = self._solvers.pop(key, None) or self._build(present)
         self._solvers[key] = solver
-        for oldest in list(self._solvers)[:-_KEPT]:
+        for oldest in list(self._solvers)[: -self._kept]:
             self._solvers.pop(oldest, None)
         return solver
+
+    @property
+    def _kept(self) -> int:
+        if not isinstance(prior := self.prior, LearntPrior):
+            return _KEPT
+        values = len(prior.gaussians.members) * (prior.steps * len(self.rows)) ** 2
+        return min(max(_KEPT_VALUES // values, 4), _KEPT)
 
     def _build(self, present: np.ndarray) -> Solver | None:
         rows, prior = self.rows, self.prior
