@@ -113,6 +113,8 @@ def main():
         junction=(
             "On the junction the paper uses no kernel, but divergence-free Riesz updates. Against\n"
             f"`riesz(width=0.1)`, with holdout on 100 + 50, the ratios are {listed(ratio, '.2f')}."
+            "\n[`divfree` and priors](problems.md#what-a-divergence-free-kernel-or-a-prior-gains) "
+            "do better."
         ),
         regret="\n".join(row for pair in studies.items() for row in regret(*pair)),
     )

@@ -9,6 +9,7 @@ import numpy as np
 
 from pbdw_dist.errors import InputError
 from pbdw_dist.io.arrays.npy import open_npy
+from pbdw_dist.io.remarks import remark
 from pbdw_dist.io.tables.places import GLOBE, XYZ, column_role, coordinate_columns
 from pbdw_dist.io.tables.table import Table, open_table, unguarded
 from pbdw_dist.method.headings import fold
@@ -124,9 +125,10 @@ def _find_columns(
     for heading, role in zip(table.header, roles, strict=True):
         for meant in {"sigma", *used} - {*roles}:
             if role[:1] == meant[0] and sorted(role.rstrip("s")) == sorted(meant.rstrip("s")):
-                raise InputError(
-                    f"{table.path}: the column {heading!r} is unknown. Did you mean {meant!r}?"
-                )
+                doubt = f"{table.path}: the column {heading!r} is unknown"
+                if meant == "sigma":
+                    raise InputError(f"{doubt}. Did you mean {meant!r}?")
+                remark(f"{doubt}, and taken as a note. If it is {meant!r}, call it so.")
     numeric = {role: roles.index(role) for role in (*places, *_POSITIVE) if role in roles}
     units = {table.units[numeric[axis]].lower() for axis in XYZ if axis in numeric} - {""}
     if len(units) > 1:
