@@ -40,7 +40,7 @@ def reading(path: Path, what: str) -> Iterator[None]:
         ) from error
     except (Exception, SystemExit) as error:
         cause = " ".join(str(error).split())[:200].rstrip(".") or type(error).__name__
-        is_short = isinstance(error, EOFError)
+        is_short = isinstance(error, EOFError) or getattr(error, "reason", "") == "truncated data"
         state = "is cut short" if is_short else "may be damaged or in another format"
         raise InputError(
             f"{path} cannot be read as {what} ({cause}). It {state}: export it again."

@@ -1,5 +1,6 @@
 """Giving a study what its sensor sets, charts and estimates need once the cache is gone."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -60,12 +61,13 @@ def publish(offline: OfflineStage, spectrum: np.ndarray) -> None:
 
 def _kernel_tables(study: Study, space: Space) -> dict[str, np.ndarray]:
     """By the update's place in the sweep."""
-    kernels = kernels_of(study)
-    return {
-        str(index): tabulate(parse_update(label, kernels), space)
-        for index, label in enumerate(study.sweep.update)
-        if label.partition("(")[0] in study.kernels
-    }
+    tables = {}
+    for index, label in enumerate(study.sweep.update):
+        if label.partition("(")[0] in study.kernels:
+            # A kernel that fails is reported by its own sensor sets, and spares the others.
+            with suppress(Exception, SystemExit):
+                tables[str(index)] = tabulate(parse_update(label, kernels_of(study)), space)
+    return tables
 
 
 def _in_own_units(space: Space, columns: Columns) -> LazyRows:
