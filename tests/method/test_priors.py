@@ -270,6 +270,12 @@ def test_what_lies_outside_the_modes_is_measured_on_held_out_snapshots():
     np.testing.assert_allclose(found.outside[0], np.mean(np.vstack(rests) ** 2, axis=0), atol=1e-14)
 
 
+def test_a_repeated_snapshot_is_held_out_with_its_first():
+    S = np.repeat(fronts(np.linspace(0.2, 0.8, 12)), 3, axis=0)
+    found = snapshot_statistics(S.T.copy(), Points(X[:, None], 1), [3], np.empty((36, 0)))
+    assert found.fold.tolist() == np.repeat(np.arange(12) % 5, 3).tolist()
+
+
 def test_folds_in_time_are_whole_runs_or_later_stretches():
     assert folds(12, np.tile([0, 1], 6)).tolist() == [0, 0, 0, 0, 1, 1, 2, 2, 3, 3, 4, 4]
     assert folds(10, np.arange(10)).tolist() == [-1, -1, 0, 0, 1, 1, 2, 2, 3, 3]

@@ -14,6 +14,8 @@ from pbdw_dist.method.solver import ORDINARY, Probe, squares
 
 MARGIN = 0.05  # of a coefficient's range, on either side
 
+SPARE = 5  # readings beyond N, below which the flat prior's scores say little of the box's
+
 
 @dataclass(frozen=True)
 class Box:
@@ -31,7 +33,7 @@ class Box:
 
 
 class BoxSolver:
-    """ξ is scored as under the flat prior, or by refits where that has no reading to spare."""
+    """ξ is scored as under the flat prior, or by refits where that has few readings to spare."""
 
     def __init__(
         self,
@@ -46,7 +48,7 @@ class BoxSolver:
         self._box, self._D, self._count = box, D, count
         self._given = L_z, L_eta, weights, sensor
         flat = factorise(L_z, L_eta, D, weights, sensor, count)
-        self._flat = flat if flat and flat.spared_sensors else None
+        self._flat = flat if flat and flat.spared_sensors and len(flat.s) >= SPARE else None
         L = weights[:, None] * (L_eta @ D)
         U, s, Vh = svd(L)
         s = s[s > len(L) * EPS * np.abs(L).max(initial=0)]

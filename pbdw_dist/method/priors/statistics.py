@@ -168,7 +168,8 @@ def _of_centred(
     X = C @ R  # the snapshots' coordinates in the orthonormal basis Q C⁻¹
     U = linalg.svd(X, full_matrices=False)[0]
     coefficients, kept = X.T @ U.conj(), min(reach(max(sizes)), rank)
-    modes, fold = factors.fields(U[:, :kept]), folds(count, age)
+    modes = factors.fields(U[:, :kept])
+    fold = _apart_from_repeats(coefficients[:, :kept]) if age is None else folds(count, age)
     outside, typical = _held_out(X, fold, sizes, rank, factors)
     beyond = np.array(
         [np.linalg.norm(coefficients[:, min(reach(N), rank) :], axis=1) for N in sizes]
@@ -187,6 +188,14 @@ def _of_centred(
         sample=sample,
         sampled=factors.sampled(sample).T,
     )
+
+
+def _apart_from_repeats(coefficients: np.ndarray) -> np.ndarray:
+    """Folds in which a repeated snapshot goes with its first, or it would never be held out."""
+    rounded = np.round(coefficients / abs(coefficients).max(), 7) + 0.0
+    _, first, same = np.unique(rounded, axis=0, return_index=True, return_inverse=True)
+    distinct = np.argsort(np.argsort(first))[same]
+    return folds(len(same), None)[distinct if len(first) >= LEAST_SNAPSHOTS else np.s_[:]]
 
 
 def _held_out(
