@@ -31,7 +31,8 @@ NoBrowser = Annotated[bool, typer.Option("--no-browser", help="Only print the ad
 Prefix = Annotated[str, typer.Option(help="The path that a proxy keeps, such as /pbdw.")]
 Ids = Annotated[list[str], typer.Argument(metavar="ID...", help="Ids, prefixes or names.")]
 ViewOption = Annotated[
-    str | None, typer.Option(help="convergence, validation, stability, bounds, map or fields.")
+    str | None,
+    typer.Option(help="convergence, uncertainty, validation, stability, bounds, map or fields."),
 ]
 SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}
 
