@@ -3,13 +3,13 @@
 import json
 
 from pbdw_dist.store.stored import StoredStudy
-from pbdw_dist.study.variables import SUMMARY, UNCERTAINTY
+from pbdw_dist.study.variables import SUMMARY
 
 
 def netcdf(stored: StoredStudy) -> bytes:
     """Attributes that NetCDF has no type for are written as JSON."""
     small = "spectrum", "truth_norm", "mean_error"
-    names = [name for name in (*SUMMARY, *UNCERTAINTY, *small) if name in stored.dataset]
+    names = [name for name in (*SUMMARY, *small) if name in stored.dataset]
     summaries = stored.dataset[names].compute().drop_encoding()
     for name, variable in summaries.variables.items():
         if variable.dtype.kind == "T":

@@ -19,7 +19,6 @@ from pbdw_dist.study.plan import CHUNK_VALUES, Plan
 from pbdw_dist.study.variables import (
     BLOCK,
     SUMMARY,
-    UNCERTAINTY,
     block_variables,
     coordinates,
     is_compressed,
@@ -81,7 +80,7 @@ class ArrayLayout:
             _copy_out(files, f"{folder}/{name}", dims, chunks, values, {})
         for name in empty:
             shape = tuple(len(self.coordinates[dim]) for dim in _dims(name))
-            meaning = {"long_name": (BLOCK | SUMMARY | UNCERTAINTY)[name].meaning}
+            meaning = {"long_name": (BLOCK | SUMMARY)[name].meaning}
             place, compressed = f"{folder}/{name}", is_compressed(self.plan, name)
             _copy_out(files, place, _dims(name), self.chunk(name), shape, meaning, compressed)
 
@@ -95,7 +94,7 @@ def truth_labels(plan: Plan) -> dict[str, np.ndarray]:
 
 
 def _dims(name: str) -> tuple[str, ...]:
-    return SET + (BLOCK | SUMMARY | UNCERTAINTY)[name].dims
+    return SET + (BLOCK | SUMMARY)[name].dims
 
 
 def _copy_out(

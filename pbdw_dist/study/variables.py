@@ -41,7 +41,7 @@ BLOCK = {
     "mean_square_bound": Variable(("M", "snr", "xi", "truth"), "bound on mean_square_error"),
 }
 
-# Written by the runner.
+# Written by the runner. `summary_variables` says which of them a study has.
 SUMMARY = {
     "e_avg_stats": Variable(("M", "snr", "rule", "norm", "stat"), "e_avg over the seeds"),
     "e_avg_xi": Variable(("M", "snr", "xi", "norm"), "mean error at a fixed xi"),
@@ -50,9 +50,6 @@ SUMMARY = {
     "lebesgue": Variable(("M",), "Lebesgue constant"),
     "switch": Variable((), "sensors placed when SGreedy's beta passed tol"),
     "sensors": Variable(("sensor", "axis"), "sensor locations, in order"),
-}
-# Also written by the runner, in the studies that have them.
-UNCERTAINTY = {
     "coverage": Variable(("M", "snr", "rule"), "share of true values inside the 90% interval"),
     "unusual": Variable(("M", "snr"), "share of estimates flagged as unlike the snapshots"),
     "parameter_error": Variable(("M", "snr", "rule", "parameter"), "root mean square error"),
@@ -93,7 +90,7 @@ def summary_variables(plan: Plan) -> list[str]:
     """Those that this study has."""
     absent = {"coverage", "unusual"} if plan.format_1 else set()
     absent |= set() if estimates_parameters(plan) else {"parameter_error"}
-    return [name for name in SUMMARY | UNCERTAINTY if name not in absent]
+    return [name for name in SUMMARY if name not in absent]
 
 
 def estimates_parameters(plan: Plan) -> bool:
