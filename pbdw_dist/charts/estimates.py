@@ -16,7 +16,7 @@ from pbdw_dist.charts.grammar.pictures import Layer, parameter_notes, picture
 from pbdw_dist.charts.views.fields import UNUSUAL
 from pbdw_dist.errors import InputError, suggest
 from pbdw_dist.io.meshes.mesh import Mesh
-from pbdw_dist.method.estimate import Estimate
+from pbdw_dist.method.estimate import Estimate, Scene
 from pbdw_dist.method.geometry import Geometry
 from pbdw_dist.space.meshspace import space_from_mesh
 from pbdw_dist.space.space import Space
@@ -24,14 +24,14 @@ from pbdw_dist.space.space import Space
 _clouds: WeakKeyDictionary[Geometry, Space] = WeakKeyDictionary()
 
 
-def plot(estimate: Estimate, row: int, controls: Mapping[str, Any]) -> Any:
+def plot(estimate: Estimate, scene: Scene, row: int, controls: Mapping[str, Any]) -> Any:
     from pbdw_dist.charts.holo import to_holoviews  # which is slow to import
 
-    return to_holoviews(estimate_chart(estimate, row, controls))
+    return to_holoviews(_chart(estimate, scene, row, controls))
 
 
-def estimate_chart(estimate: Estimate, row: int, controls: Mapping[str, Any]) -> Chart:
-    scene, count = estimate.scene, estimate.xi.size
+def _chart(estimate: Estimate, scene: Scene, row: int, controls: Mapping[str, Any]) -> Chart:
+    count = estimate.xi.size
     if not isinstance(row, Integral) or not -count <= row < count:
         raise InputError(f"There is no row {row!r}: the estimate has {count}, counted from 0.")
     space, sensors, nodes = _space(scene.space), scene.sensors, slice(None)

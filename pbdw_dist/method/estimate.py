@@ -39,7 +39,7 @@ class Estimate:
     unusual: np.ndarray
     parameters: np.ndarray
     parameters_std: np.ndarray
-    scene: Scene = dataclasses.field(repr=False, compare=False)
+    _scene: Scene = dataclasses.field(repr=False, compare=False)
 
     def plot(self, row: int = -1, **controls: Any) -> Any:
         """One row's field and standard deviation, as a HoloViews object.
@@ -47,4 +47,4 @@ class Estimate:
         The controls are `field`, `component` and `part`, and in 3D `cut` and `slice`.
         """
         # By name, since the charts lie above the method, which works without them.
-        return import_module("pbdw_dist.charts.estimates").plot(self, row, controls)
+        return import_module("pbdw_dist.charts.estimates").plot(self, self._scene, row, controls)

@@ -97,24 +97,7 @@ class Estimator:
         parameters: one row for each snapshot or run, to estimate them too.
         """
         given = snapshots, space, sensors, parse_update(update)
-        return cls.of(setup_from_snapshots(*given, N, noise, parameters))
-
-    @classmethod
-    def of(cls, setup: Setup) -> "Estimator":
-        """From parts that are checked already. It is no part of the public API."""
-        estimator = cls.__new__(cls)
-        estimator._build(setup)
-        return estimator
-
-    def at_node(self, node: int) -> "Estimator":
-        """The same estimates at one node alone, for a long log. It is no part of the public API."""
-        J, narrow = self.reads.shape[1], copy(self)
-        own = slice(node * J, (node + 1) * J)
-        narrow._bases = [basis[:, own] for basis in self._bases]
-        narrow._unspanned = [None if each is None else each[own] for each in self._unspanned]
-        narrow._outside = None if self._outside is None else self._outside[own]
-        narrow._field_shape = (1, *self._field_shape[1:])
-        return narrow
+        return cls.__new__(cls)._build(setup_from_snapshots(*given, N, noise, parameters))
 
     def estimate(
         self,
@@ -132,7 +115,7 @@ class Estimator:
         windows, lead = self._windows(readings)
         fields = np.empty((len(windows), self._bases[0].shape[1]), self._type(windows))
         for rows, fit, x in self._fits(windows, xi, noise):
-            basis = self._bases[fit.model] if fit else self._bases[0]
+            basis = self._bases[fit.model if fit else 0]
             if len(rows) == len(fields):  # the usual case, which needs no second copy
                 np.matmul(x[: len(basis)].T, basis, out=fields)
             else:
@@ -151,7 +134,7 @@ class Estimator:
         count, m, N = len(windows), len(self._rows), self._knowledge.L_z.shape[1]
         size, p = self._bases[0].shape[1], len(self.parameter_names)
         background, update = np.full((2, count, size), np.nan, self._type(windows))
-        misfits = np.full((count, *self.reads.shape), np.nan, background.dtype)
+        misfits = np.full((count, *self._reads.shape), np.nan, background.dtype)
         std, parameters = np.full((count, size + p), np.nan), np.full((count, p), np.nan)
         chosen, unusual = np.full(count, np.nan), np.zeros(count, bool)
         for rows, fit, x in self._fits(windows, xi, noise):
@@ -176,7 +159,7 @@ class Estimator:
             unusual=unusual.reshape(lead),
             parameters=parameters.reshape(*lead, p),
             parameters_std=std[:, size:].reshape(*lead, p),
-            scene=self._scene,
+            _scene=self._scene,
         )
 
     def suspects(
@@ -186,7 +169,7 @@ class Estimator:
         found = suspects(self._models(noise), self._windows(readings)[0], self._xi_grid)
         return [self.names[index] for index in found]
 
-    def _build(self, setup: Setup) -> None:
+    def _build(self, setup: Setup) -> "Estimator":
         space, rows, knowledge = setup.space, setup.rows, setup.knowledge
         M, J = len(rows.points), space.components
         self.sensors = rows.points
@@ -194,10 +177,8 @@ class Estimator:
         self.names = setup.names or tuple(f"s{i + 1}" for i in range(M))
         self.parameter_names = setup.parameter_names
         self._scene = Scene(space, self.sensors, self.names, self.parameter_names)
-        self.limits = setup.limits
-        self.history = setup.update.prior.history
-        self.reads = np.zeros((M, J), bool)
-        self.reads[rows.sensor, rows.component] = True
+        self._reads = np.zeros((M, J), bool)
+        self._reads[rows.sensor, rows.component] = True
         self._quantities, self._rows, self._prior = space.quantities, rows, setup.update.prior
         self._field_shape = (len(space.nodes), J)[: 1 + setup.has_components]
         self._readings_shape = (M, J)[: 1 + setup.has_components]
@@ -212,11 +193,12 @@ class Estimator:
             self._updates.append((read(sensors, psi), D := span.unit_penalty(len(rows))))
             self._unspanned.append(span.unspanned(psi, D))
         self._by_noise: dict[bytes, list[SensedModel]] = {}
-        if self._models(None)[0].solver(np.ones(len(rows) * self.history, bool)) is None:
+        if self._models(None)[0].solver(np.ones(len(rows) * self._prior.history, bool)) is None:
             raise InputError(
                 f"These {M} sensors cannot tell {knowledge.basis.shape[1]} background modes apart. "
                 "Use more sensors, or fewer and independent modes."
             )
+        return self
 
     def _models(self, noise: NoiseLevel | None) -> list[SensedModel]:
         """One for each scale. A prior is learnt anew for other noise, and the last few are kept."""
@@ -250,18 +232,19 @@ class Estimator:
     def _windows(self, readings: ArrayLike | Steps) -> tuple[np.ndarray, tuple[int, ...]]:
         """Each row's readings and then those of its history, and the shape before the sensors."""
         now, lead = self._by_row(readings.now if isinstance(readings, Steps) else readings)
-        windows = np.full((len(now), self.history, len(self._rows)), np.nan, self._type(now))
-        for lag in range(self.history):
+        history, m = self._prior.history, len(self._rows)
+        windows = np.full((len(now), history, m), np.nan, self._type(now))
+        for lag in range(history):
             if lag and isinstance(readings, Steps):
                 windows[:, lag] = self._by_row(readings.past[:, lag - 1])[0]
             elif lag < len(now):
                 windows[lag:, lag] = now[: len(now) - lag]
-        return windows.reshape(len(now), self.history * len(self._rows)), lead
+        return windows.reshape(len(now), history * m), lead
 
     def _by_row(self, readings: ArrayLike) -> tuple[np.ndarray, tuple[int, ...]]:
         labels, shape, rows = quantities.labels(self._quantities), self._readings_shape, self._rows
         units = [self._quantities[k].unit for k in quantities.owners(self._quantities)]
-        labelled = in_order(readings, self.names, labels, self.reads, units, self._places)
+        labelled = in_order(readings, self.names, labels, self._reads, units, self._places)
         values = arguments.numbers(labelled, "Readings")
         if labelled is not readings and shape[1:] == (1,):
             values = values[..., None]
@@ -277,7 +260,7 @@ class Estimator:
         if np.isinf(values).any():
             raise InputError("A reading is infinite. Use NaN to leave it out.")
         values = values.reshape(-1, int(np.prod(shape)))
-        now = (values[:, self.reads.ravel()] if whole else values) / rows.scale
+        now = (values[:, self._reads.ravel()] if whole else values) / rows.scale
         if self._prior.learnt and np.iscomplexobj(now) and not np.iscomplexobj(self._bases[0]):
             raise InputError("The readings are complex, but the snapshots were real.")
         return now, lead
@@ -287,8 +270,25 @@ class Estimator:
 
     def _as_given(self, fields: np.ndarray, lead: tuple[int, ...]) -> np.ndarray:
         """(row, unknown) in the shape and the units of the user's fields."""
-        fields, scales = (
-            fields.reshape(*lead, *self._field_shape),
-            quantities.scales(self._quantities),
-        )
+        fields = fields.reshape(*lead, *self._field_shape)
+        scales = quantities.scales(self._quantities)
         return fields if (scales == 1).all() else fields * scales
+
+
+# These two serve the package alone. As methods they would be part of the public API.
+
+
+def estimator_of(setup: Setup) -> Estimator:
+    """From parts that are checked already."""
+    return Estimator.__new__(Estimator)._build(setup)
+
+
+def at_node(whole: Estimator, node: int) -> Estimator:
+    """The same estimates at one node alone, for a long log."""
+    J, narrow = whole._reads.shape[1], copy(whole)
+    own = slice(node * J, (node + 1) * J)
+    narrow._bases = [basis[:, own] for basis in whole._bases]
+    narrow._unspanned = [None if each is None else each[own] for each in whole._unspanned]
+    narrow._outside = None if whole._outside is None else whole._outside[own]
+    narrow._field_shape = (1, *whole._field_shape[1:])
+    return narrow

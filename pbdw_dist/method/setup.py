@@ -24,10 +24,7 @@ USUAL_NOISE = 0.01  # of the snapshots' root mean square fluctuation
 
 @dataclass(frozen=True)
 class Setup:
-    """`noise` is as in `learn`. `has_components` says if users' arrays have that axis.
-
-    `limits` is (least and greatest, component) over the snapshots, if they are known.
-    """
+    """`noise` is as in `learn`. `has_components` says if users' arrays have that axis."""
 
     knowledge: Knowledge
     space: Geometry
@@ -39,7 +36,6 @@ class Setup:
     xi_grid: np.ndarray = field(default_factory=lambda: np.array(XI_GRID))
     noise: np.ndarray | None = None
     parameter_names: tuple[str, ...] = ()
-    limits: np.ndarray | None = None
 
 
 def setup_from_snapshots(

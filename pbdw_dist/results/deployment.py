@@ -9,7 +9,8 @@ from pbdw_dist.errors import InputError
 from pbdw_dist.io.readings.rig import ReadingBatch
 from pbdw_dist.io.writers.batches import FieldBatch, FieldLayout
 from pbdw_dist.method.arguments import Steps
-from pbdw_dist.method.estimator import Estimate
+from pbdw_dist.method.estimate import Estimate
+from pbdw_dist.method.estimator import at_node
 from pbdw_dist.method.faults import SPELL
 from pbdw_dist.method.quantities import owners
 from pbdw_dist.method.updates import has_intervals
@@ -47,15 +48,15 @@ class Deployment:
     ) -> None:
         estimator, space = estimator_at(stored, point, viewing=viewing), stored.space
         self._estimator, self._space, self._xi, self._sigma = estimator, space, xi, sigma
-        self.rig = rig_at(stored, point, estimator.limits)
+        self.rig, update = rig_at(stored, point), stored.plan.updates[point.update]
         names = tuple(estimator.parameter_names)
         self.layout = FieldLayout(space.mesh, space.at, space.axes, space.quantities, names)
         self.size = int(np.clip(BATCH_VALUES // (len(space.node_of) * space.components), 1, 256))
         timeline = stored.study.problem.timeline
         interval = (timeline.interval, timeline.in_seconds) if timeline else (None, False)
-        self.history = LogHistory(estimator.history, *interval)
+        self.history = LogHistory(update.prior.history, *interval)
+        self._timed = update.prior.history > 1
         fields = [each.name if len(space.quantities) > 1 else "" for each in space.quantities]
-        update = stored.plan.updates[point.update]
         self._report = Report(
             fields={name: FieldTally() for name in fields},
             guarded=update.prior.learnt,
@@ -64,8 +65,8 @@ class Deployment:
         self.latest = DoubtfulRows()
         """Those of the last batch."""
         self.has_bars = has_intervals(update)
-        empty = np.empty((0, *estimator.reads.shape))
-        past = np.empty((0, estimator.history - 1, *estimator.reads.shape))
+        empty = np.empty((0, len(estimator.names), space.components))
+        past = np.empty((0, update.prior.history - 1, *empty.shape[1:]))
         self._stretch = [np.empty(0, object), empty, past, empty]  # labels, readings, past, misfits
         self._judged = 0
         self.inputs = empty, past
@@ -94,7 +95,7 @@ class Deployment:
 
     def explain(self, values: np.ndarray, past: np.ndarray, node: int | None = None) -> Estimate:
         """For some rows of `inputs`, at the space's nodes or at one. It leaves the report alone."""
-        estimator = self._estimator if node is None else self._estimator.at_node(node)
+        estimator = self._estimator if node is None else at_node(self._estimator, node)
         return estimator.explain(self._steps(values, past), self._xi, noise=self._sigma)
 
     def recall(self, batch: ReadingBatch) -> None:
@@ -106,7 +107,7 @@ class Deployment:
         """On the rows so far."""
         waiting = len(self._stretch[0]) > self._judged
         latest = self._suspects(*self._stretch) if waiting else {}
-        timing = list(self.history.sentences()) if self._estimator.history > 1 else []
+        timing = list(self.history.sentences()) if self._timed else []
         suspects = latest | self._report.suspects
         return replace(self._report, suspects=suspects, timing=timing, short=self.history.short)
 

@@ -9,7 +9,7 @@ import numpy as np
 from pbdw_dist.compute.sites import SensorList
 from pbdw_dist.errors import InputError
 from pbdw_dist.method import arguments
-from pbdw_dist.method.estimator import Estimator
+from pbdw_dist.method.estimator import Estimator, estimator_of
 from pbdw_dist.method.fitting import XI_GRID
 from pbdw_dist.method.kernels import KERNELS, Kernel
 from pbdw_dist.method.reading_rows import ReadingRows
@@ -67,7 +67,7 @@ def estimator_at(stored: StoredStudy, point: GridPoint, *, viewing: bool = False
     setup = setup_at(stored, point, viewing=viewing)
     if sensors_at(stored, point).sigma.size:
         setup = replace(setup, noise=setup.rows.sigma[:, None])
-    return Estimator.of(setup)
+    return estimator_of(setup)
 
 
 def setup_at(stored: StoredStudy, point: GridPoint, *, viewing: bool = False) -> Setup:
@@ -91,7 +91,6 @@ def setup_at(stored: StoredStudy, point: GridPoint, *, viewing: bool = False) ->
     if update.prior.learnt:
         snapshots = knowledge.sensed(rows.matrix(space, point.width)).snapshots
         noise = point.snr * stored.plan.settings.noise.sigmas(rows, snapshots)
-    found = learnt.overview(stored)
     return Setup(
         knowledge,
         space,
@@ -103,5 +102,4 @@ def setup_at(stored: StoredStudy, point: GridPoint, *, viewing: bool = False) ->
         xi_grid=np.array(study.sweep.xi if len(study.sweep.xi) > 1 else XI_GRID),
         noise=noise,
         parameter_names=tuple(study.parameter_names) * update.prior.learnt,
-        limits=found.limits if found else None,
     )

@@ -9,7 +9,7 @@ from pbdw_dist.compute.synthetic import Truths, noisy_readings
 from pbdw_dist.errors import InputError
 from pbdw_dist.method import arguments
 from pbdw_dist.method.arguments import Steps
-from pbdw_dist.method.estimator import Estimator
+from pbdw_dist.method.estimator import Estimator, estimator_of
 from pbdw_dist.method.setup import Setup
 from pbdw_dist.results.estimators import GridPoint, setup_at
 from pbdw_dist.store.learnt import earlier_fields
@@ -121,7 +121,7 @@ def _estimator(stored: StoredStudy, point: GridPoint) -> tuple[Setup, Estimator]
         _recent.clear()
         _recent.update(small[-3:])
         if pair is None:
-            pair = (setup := setup_at(stored, point, viewing=True)), Estimator.of(setup)
+            pair = (setup := setup_at(stored, point, viewing=True)), estimator_of(setup)
         _recent[key] = pair
         return pair
 

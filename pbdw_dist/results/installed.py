@@ -12,13 +12,14 @@ from pbdw_dist.method.headings import Channels
 from pbdw_dist.method.quantities import labels, owners
 from pbdw_dist.results.estimators import GridPoint, sensors_at
 from pbdw_dist.space.space import Space
+from pbdw_dist.store.learnt import overview
 from pbdw_dist.store.stored import StoredStudy
 
 
-def rig_at(stored: StoredStudy, point: GridPoint, limits: np.ndarray | None = None) -> Rig:
+def rig_at(stored: StoredStudy, point: GridPoint) -> Rig:
     """With the layout's further sensors, which may well be installed and logged too.
 
-    Without `limits`, the truths stand in for the snapshots.
+    Where the study lacks the snapshots' range, the truths stand in for them.
     """
     space, sensors = stored.space, sensors_at(stored, point)
     with suppress(InputError):  # the study may still be placing them
@@ -26,8 +27,7 @@ def rig_at(stored: StoredStudy, point: GridPoint, limits: np.ndarray | None = No
     if (own := stored.sites.installed(point.layout)) and len(own.points) > len(sensors.points):
         sensors = stored.sites.describe(space, point.layout, own.points)
     channels = Channels(sensors.names.tolist(), labels(space.quantities), sensors.reads)
-    if limits is None:
-        limits = _range_of_truths(stored)
+    limits = found.limits if (found := overview(stored)) else _range_of_truths(stored)
     return Rig(channels, space.quantities, sensors.points, space.axes, limits, point.M)
 
 

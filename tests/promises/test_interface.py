@@ -2,6 +2,7 @@
 
 import inspect
 
+import numpy as np
 import pytest
 import typer
 from pbdw_dashboard.estimating import downloads
@@ -33,6 +34,8 @@ SIGNATURES = {
     "Estimator.from_snapshots": "snapshots space sensors update * N noise parameters",
     "Space.from_basis": "basis * components pinned constraint length",
 }
+ESTIMATOR = "from_snapshots estimate explain suspects sensors names parameter_names"
+EXPLAINED = "field background update xi misfits std unusual parameters parameters_std plot"
 PLACE, CLUSTER = "--workspace --store", "--workers --scheduler --cluster"
 COMMANDS = {
     "demo": f"--host --port --no-browser --workers {PLACE}",
@@ -101,6 +104,15 @@ def test_the_arguments(name):
     positional, _, keywords = SIGNATURES[name].partition("*")
     assert [each.name for each in given if each.kind < each.KEYWORD_ONLY] == positional.split()
     assert {each.name for each in given if each.kind >= each.KEYWORD_ONLY} == set(keywords.split())
+
+
+def test_the_members_of_an_estimator_and_of_an_estimate():
+    def public(thing):
+        return {name for name in dir(thing) if not name.startswith("_")}
+
+    estimator = pbdw_dist.Estimator(np.ones((1, 5)), np.arange(5), [0, 4])
+    assert public(estimator) == set(ESTIMATOR.split())
+    assert public(estimator.explain([1, 2])) == set(EXPLAINED.split())
 
 
 def test_the_commands_and_their_flags():

@@ -122,7 +122,7 @@ def field_chart(site: Installation, playback: Playback, row: int, node: int) -> 
     elif not playback.has_bars:
         notes.append(f"No standard deviation. {NO_INTERVALS}")
     pairs = zip(found.parameters[0].tolist(), found.parameters_std[0].tolist(), strict=True)
-    named = zip(found.scene.parameter_names, pairs, strict=True)
+    named = zip(playback.parameter_names, pairs, strict=True)
     notes += parameter_notes({name: pair for name, pair in named if np.isfinite(pair[0])})
     changed = replace(drawn, panels=panels, legend=legend, notes=notes)
     return LiveChart(**vars(changed), tappable=True)
