@@ -1,6 +1,8 @@
 """What is known of a field before any reading: a background, and what the snapshots say of it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import assert_never
 
 import numpy as np
 from scipy import sparse
@@ -9,7 +11,7 @@ from pbdw_dist.method.geometry import read
 from pbdw_dist.method.priors.box import Box
 from pbdw_dist.method.priors.learning import LearntPrior, learn
 from pbdw_dist.method.priors.statistics import SnapshotStatistics, TrainingSet
-from pbdw_dist.method.updates import Prior
+from pbdw_dist.method.updates import PRIORS, Prior
 
 
 @dataclass(frozen=True)
@@ -52,9 +54,25 @@ class Knowledge:
     outside: np.ndarray | None = None
 
     @classmethod
-    def learnt(cls, statistics: SnapshotStatistics, N: int) -> "Knowledge":
-        basis, outside, training = statistics.at(N)
-        return cls(basis, None, training, statistics.further_modes(N), outside)
+    def under(
+        cls,
+        prior: Prior,
+        N: int,
+        *,
+        modes: Callable[[], np.ndarray],
+        box: Callable[[np.ndarray], Box],
+        statistics: Callable[[], SnapshotStatistics],
+    ) -> "Knowledge":
+        """Only what the prior takes is asked for: N flat modes, their box, or the statistics."""
+        match taken := PRIORS[prior.name]:
+            case "modes":
+                return cls(modes())
+            case "box":
+                return cls(basis := modes(), box(basis))
+            case "statistics":
+                basis, outside, training = (found := statistics()).at(N)
+                return cls(basis, None, training, found.further_modes(N), outside)
+        assert_never(taken)
 
     def sensed(self, sensors: sparse.csr_array) -> SensedKnowledge:
         """A sensor between nodes takes what lies outside to be alike at all of them."""

@@ -1,6 +1,7 @@
 """All that an estimator is made of, and how to get it from snapshots alone."""
 
 from dataclasses import dataclass, field
+from functools import cache, partial
 from numbers import Integral
 from typing import Any
 
@@ -71,17 +72,20 @@ def setup_from_snapshots(
     def sigma(rows: ReadingRows) -> np.ndarray:
         return arguments.noise_of(noise, rows, [each.name for each in space.quantities])
 
-    if update.prior.learnt or count:
+    @cache
+    def statistics() -> SnapshotStatistics:
         given = arguments.columns(fields, space)
-        statistics = snapshot_statistics(given, space, [size], values, age, precision)
+        return snapshot_statistics(given, space, [size], values, age, precision)
+
+    def box(modes: np.ndarray) -> Box:
+        return Box.around(arguments.columns(fields, space).T @ (space.gram @ modes).conj())
+
     if count:
         if np.ndim(noise):
             raise InputError("To place sensors, give one noise level for all of them.")
-        points = _placed(statistics, size, space, count, sigma(ReadingRows.at(space, points[:1])))
-    if update.prior.learnt:
-        knowledge = Knowledge.learnt(statistics, size)
-    else:
-        knowledge = _flat(fields, space, size, N is not None, precision, update.prior.name == "box")
+        points = _placed(statistics(), size, space, count, sigma(ReadingRows.at(space, points[:1])))
+    modes = partial(_flat_modes, fields, space, size, N is not None, precision)
+    knowledge = Knowledge.under(update.prior, size, modes=modes, box=box, statistics=statistics)
     level = sigma(ReadingRows.at(space, points))
     own = np.asarray(noise, float) if np.ndim(noise) == 1 and level.all() else None  # type: ignore[arg-type]
     rows = ReadingRows.at(space, points, sigma=own)
@@ -120,9 +124,9 @@ def _placed(
     return space.nodes[chosen]
 
 
-def _flat(
-    fields: np.ndarray, space: Geometry, N: int, exactly: bool, precision: float, boxed: bool
-) -> Knowledge:
+def _flat_modes(
+    fields: np.ndarray, space: Geometry, N: int, exactly: bool, precision: float
+) -> np.ndarray:
     found = pod(arguments.columns(fields, space), pod_product(space), N, precision)
     modes = in_x(found, space).modes
     if modes.shape[1] < (N if exactly else 1):
@@ -130,8 +134,4 @@ def _flat(
             f"N = {N} is above the rank of the snapshots, which is {modes.shape[1]}. Further modes "
             "would be made of rounding: lower N."
         )
-    if not boxed:
-        return Knowledge(modes)
-    return Knowledge(
-        modes, Box.around(arguments.columns(fields, space).T @ (space.gram @ modes).conj())
-    )
+    return modes

@@ -7,9 +7,8 @@ from dataclasses import replace
 
 from pbdw_dist.errors import InputError, suggest
 from pbdw_dist.method.kernels import KERNELS, Kernel
-from pbdw_dist.method.updates import KernelUpdate, NoUpdate, Prior, RieszUpdate, Update
+from pbdw_dist.method.updates import PRIORS, KernelUpdate, NoUpdate, Prior, RieszUpdate, Update
 
-PRIORS = ("flat", "box", "gaussian", "mixture")
 LONGEST_HISTORY = 1000
 
 

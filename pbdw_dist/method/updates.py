@@ -1,6 +1,8 @@
 """Kinds of update space U_M, and the functions that span each."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -13,6 +15,14 @@ from pbdw_dist.method.reading_rows import ReadingRows
 # What `scale=auto` tries, as multiples of the kernel's default scale, which comes first.
 AUTO_SCALES = (1.0, 0.5, 2.0)
 
+# What each prior takes from the snapshots. Those that take their statistics are the learnt ones.
+PRIORS: Mapping[str, Literal["modes", "box", "statistics"]] = {
+    "flat": "modes",
+    "box": "box",
+    "gaussian": "statistics",
+    "mixture": "statistics",
+}
+
 
 @dataclass(frozen=True)
 class Prior:
@@ -23,7 +33,7 @@ class Prior:
 
     @property
     def learnt(self) -> bool:
-        return self.name in ("gaussian", "mixture")
+        return PRIORS[self.name] == "statistics"
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -55,10 +55,11 @@ def earlier_fields(stored: StoredStudy, history: int) -> np.ndarray:
 
 def knowledge(stored: StoredStudy, prior: Prior, modes: np.ndarray) -> Knowledge:
     """For a background of these flat modes, which are columns in the method's units."""
-    N = modes.shape[1]
-    if prior.learnt:
-        return Knowledge.learnt(statistics(stored), N)
-    if prior.name == "flat":
-        return Knowledge(modes)
-    box, count = stored.record(OVERVIEW_FILE, TrainingOverview).box, modes[0].view(float).size
-    return Knowledge(modes, Box(box.centre[:count], box.reach[:count]))
+
+    def box(_: np.ndarray) -> Box:
+        whole, count = stored.record(OVERVIEW_FILE, TrainingOverview).box, modes[0].view(float).size
+        return Box(whole.centre[:count], whole.reach[:count])
+
+    return Knowledge.under(
+        prior, modes.shape[1], modes=lambda: modes, box=box, statistics=lambda: statistics(stored)
+    )

@@ -19,6 +19,7 @@ from pbdw_dist.method.fitting import XI_GRID
 from pbdw_dist.method.kernels import KERNELS
 from pbdw_dist.method.priors.statistics import check_history
 from pbdw_dist.method.quantities import labels
+from pbdw_dist.method.updates import NoUpdate, Update
 from pbdw_dist.study import limits
 from pbdw_dist.study.bundled import bundled_studies
 from pbdw_dist.study.checks import check_fit
@@ -142,8 +143,6 @@ def _resolve(file: StudyFile, folder: InputFolder, stem: str) -> tuple[Plan, Fie
     places += [len(fields.space().nodes)] if fields.supplied else []
     Ms = sorted({min([M, *places]) for M in range(10, 101, 10)})
     sweep = validate(SweepKeys, table("sweep", M=Ms), "sweep")
-    if any(map(_needs_xi, sweep.update)):
-        sweep = validate(SweepKeys, table("sweep", M=Ms, xi=list(XI_GRID[1:])), "sweep")
     background = validate(BackgroundKeys, table("background"), "background")
     study = Study(
         name=_name(file.name, stem),
@@ -158,13 +157,18 @@ def _resolve(file: StudyFile, folder: InputFolder, stem: str) -> tuple[Plan, Fie
         kernels=_kernels(file.kernels, folder),
         store=validate(StoreKeys, table("store"), "store"),
     )
+    with about("sweep.update"):
+        needs_xi = any(map(_needs_xi, Plan(study).updates.values()))
+    if needs_xi:
+        sweep = validate(SweepKeys, table("sweep", M=Ms, xi=list(XI_GRID[1:])), "sweep")
+        study = study.model_copy(update={"sweep": sweep})
     _check_listed(study, lists)
     return _planned(study), fields, study.sites(lists)
 
 
-def _needs_xi(label: str) -> bool:
+def _needs_xi(update: Update) -> bool:
     """Under a learnt prior, the default ξ = 0 would let the update drown the prior."""
-    return bool(re.search(r"prior=(gaussian|mixture)", label)) and not label.startswith("none(")
+    return update.prior.learnt and not isinstance(update, NoUpdate)
 
 
 def _source(file: StudyFile, folder: InputFolder) -> FieldSource:

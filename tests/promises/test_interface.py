@@ -16,7 +16,7 @@ from pbdw_dist.compute.layouts import LAYOUTS
 from pbdw_dist.method.kernels import KERNELS
 from pbdw_dist.method.noise import NOISE_MODELS
 from pbdw_dist.method.rules import RULES
-from pbdw_dist.method.update_labels import PRIORS
+from pbdw_dist.method.updates import PRIORS
 from pbdw_dist.problems.catalog import BUILT_IN
 from pbdw_dist.study.data_files import DataKeys, TruthKeys
 from pbdw_dist.study.load import load_study
