@@ -293,16 +293,11 @@ class Plan:
         return sorted(self.study.sweep.snr)[len(self.study.sweep.snr) // 2]
 
     def _prior_seconds(self, update: Update, seeds: int) -> float:
-        learning = {"gaussian": 0.1, "mixture": 0.5}.get(
-            update.prior.name, 0
-        ) * update.prior.history
-        each = {"flat": 0, "gaussian": 1e-5}.get(update.prior.name, 1e-4)
-        estimates = (
-            seeds
-            * self.per_seed
-            // (1 if not isinstance(update, NoUpdate) else len(self.study.sweep.xi))
-        )
-        return learning * len(self.study.sweep.snr) + each * estimates
+        sweep, prior = self.study.sweep, update.prior
+        learning = {"gaussian": 0.1, "mixture": 0.5}.get(prior.name, 0) * prior.history
+        each = {"flat": 0, "gaussian": 1e-5}.get(prior.name, 1e-4)
+        estimates = seeds * self.per_seed // (len(sweep.xi) if isinstance(update, NoUpdate) else 1)
+        return learning * len(sweep.snr) + each * estimates
 
     def _block_seconds(self, M: int, seeds: int) -> float:
         sweep = self.study.sweep
@@ -314,7 +309,8 @@ class Plan:
         sweep = self.study.sweep
         fit = min(CHUNK_VALUES // self.per_seed, BATCH_COLUMNS // self.truth_count)
         seeds = _even_length(len(self.seeds), fit)
-        in_time = int(TILE_SECONDS / self._block_seconds(sweep.M[-1], seeds))
+        slowest = max(self._prior_seconds(update, seeds) for update in self.updates.values())
+        in_time = int(TILE_SECONDS / (self._block_seconds(sweep.M[-1], seeds) + slowest))
         most = CHUNK_VALUES // (seeds * self.per_seed)
         if self.study.store.keep == "summaries":
             choices = len(sweep.snr) * len(sweep.rules)

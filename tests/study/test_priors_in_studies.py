@@ -206,3 +206,14 @@ def test_what_cannot_be_is_refused_before_the_run(tmp_path, tables, message):
 def test_more_history_than_the_runs_have_is_refused(tmp_path):
     with pytest.raises(InputError, match="the longest has 12"):
         load_study(waves(tmp_path, update="none(prior=gaussian,history=13)"))
+
+
+def test_a_slow_prior_s_blocks_are_kept_one_by_one_and_quick_ones_together():
+    def tiles(update):
+        plan = load_study(
+            square(sweep={"update": update, "M": [6, 8, 10, 12], "snr": [0.1, 0.2, 0.3]})
+        ).plan
+        return [plan.sensor_counts(tile) for tile in plan.tiles((0, 0, 0, 0))]
+
+    assert tiles("imq") == [[6, 8, 10, 12]]
+    assert tiles("none(prior=mixture)") == [[6], [8], [10], [12]]
