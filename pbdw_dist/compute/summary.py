@@ -7,6 +7,7 @@ import numpy as np
 
 from pbdw_dist.compute.observed import BlockSettings, Values
 from pbdw_dist.method.rules import RULES, at_edge
+from pbdw_dist.method.updates import Prior
 
 # What blocks sum over their seeds, for the summaries alone.
 SUMMED = ("inside", "flagged", "parameter_squares", "errors", "at_edge")
@@ -22,17 +23,18 @@ class Tally:
     lebesgue: np.ndarray
 
 
-def summed_estimates(settings: BlockSettings, values: Values) -> Values:
+def summed_estimates(settings: BlockSettings, prior: Prior, values: Values) -> Values:
     """All that the summaries need of a tile's or a block's arrays (…, seed, ξ, truth)."""
     # The order of a sum, and so its rounding, follows the layout in memory.
     arrays = (np.ascontiguousarray(values[name]) for name in ("error_l2", "error_h1"))
     errors = [array.sum(axis=-3).mean(axis=-1) for array in arrays]
-    edges = [at_edge(values[RULES[r].score], settings.xi).mean(-1).sum(-1) for r in settings.rules]
+    scores = (values[RULES[rule].score] for rule in settings.rules)
+    edges = [at_edge(each, settings.xi, prior.learnt).mean(-1).sum(-1) for each in scores]
     return {"errors": np.stack(errors, -1), "at_edge": np.stack(edges, -1)}
 
 
-def tally(settings: BlockSettings, tile: Values) -> Tally:
-    sums = {} if "errors" in tile else summed_estimates(settings, tile)
+def tally(settings: BlockSettings, prior: Prior, tile: Values) -> Tally:
+    sums = {} if "errors" in tile else summed_estimates(settings, prior, tile)
     sums |= {name: tile[name] for name in SUMMED if name in tile}
     return Tally(tile["e_avg"], sums, tile["beta"], tile["lebesgue"])
 

@@ -8,6 +8,8 @@ import numpy as np
 
 # A curve counts as still falling if its last step takes off more than this share.
 STILL_FALLING = 0.01
+# Under a learnt prior, an update at this ξ is well below the noise, and a larger one is no news.
+UPDATE_OFF = 100
 
 
 def validation_count(M: Any) -> Any:
@@ -40,7 +42,7 @@ def least(scores: np.ndarray, axis: int) -> np.ndarray:
     return np.where(np.isnan(scores), np.inf, scores).argmin(axis, keepdims=True)
 
 
-def at_edge(scores: np.ndarray, xi: np.ndarray) -> np.ndarray:
+def at_edge(scores: np.ndarray, xi: np.ndarray, learnt: bool = False) -> np.ndarray:
     """Where the least of `scores` (…, ξ, truth) might lie beyond the ascending grid `xi`."""
     if len(xi) < 2:
         return np.zeros_like(scores[..., 0, :], bool)
@@ -50,7 +52,8 @@ def at_edge(scores: np.ndarray, xi: np.ndarray) -> np.ndarray:
         falling = scores[..., end, :] < (1 - STILL_FALLING) * scores[..., neighbour, :]
         return (chosen == end) & falling
 
-    return (falls_to(0, 1) & (xi[0] > 0)) | falls_to(len(xi) - 1, len(xi) - 2)
+    above = falls_to(len(xi) - 1, len(xi) - 2) & (not learnt or xi[-1] < UPDATE_OFF)
+    return (falls_to(0, 1) & (xi[0] > 0)) | above
 
 
 def at_best_scale(

@@ -80,7 +80,7 @@ def _remembered() -> int:
 def _compute(stored: StoredStudy, tile: Tile, row: int) -> Values:
     stored.check_runnable()
     plan, seeds = stored.plan, stored.plan.seeds_of(tile.part)
-    prior, M = plan.updates[plan.choice(tile.set).update].prior, plan.sensor_counts(tile)[row]
+    prior, M = plan.prior_of(tile.set), plan.sensor_counts(tile)[row]
     with threadpool_limits(1):  # as on a worker, since threads change the rounding
         sensors, truths = _sensor_set(stored, tile.set), plan.truths(prior.history)
         observed = Observed(plan.settings, prior, sensors, M, seeds, truths)

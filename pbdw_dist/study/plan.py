@@ -227,6 +227,9 @@ class Plan:
     def choice(self, index: SetIndex) -> SetChoice:
         return SetChoice(**{axis: self.labels(axis)[i] for axis, i in zip(SET, index, strict=True)})
 
+    def prior_of(self, index: SetIndex) -> Prior:
+        return self.updates[self.choice(index).update].prior
+
     def chooses_xi(self, update: str) -> bool:
         return len(self.study.sweep.xi) > 1 and not isinstance(self.updates[update], NoUpdate)
 

@@ -69,6 +69,8 @@ def test_only_a_curve_still_falling_at_the_grids_edge_is_flagged():
     curves = np.array([[1, 2, 3], [3, 2, 1], [2, 1, 2], [3, 1.001, 1], [np.nan] * 3]).T
     assert at_edge(curves, np.array([1e-3, 1, 10])).tolist() == [True, True, False, False, False]
     assert at_edge(curves, np.array([0, 1, 10])).tolist() == [False, True, False, False, False]
+    assert at_edge(curves, np.array([1e-3, 1, 10]), learnt=True)[:2].tolist() == [True, True]
+    assert at_edge(curves, np.array([1e-3, 1, 100]), learnt=True)[:2].tolist() == [True, False]
 
 
 def test_a_spare_sensor_has_the_sigma_of_those_that_read_its_field():

@@ -217,3 +217,10 @@ def test_a_slow_prior_s_blocks_are_kept_one_by_one_and_quick_ones_together():
 
     assert tiles("imq") == [[6, 8, 10, 12]]
     assert tiles("none(prior=mixture)") == [[6], [8], [10], [12]]
+
+
+def test_an_update_that_a_prior_turns_off_is_not_cut_off_by_the_grid(two_fields):
+    at = two_fields.dataset.sel(update="imq(prior=mixture)", M=9, rule="loo").squeeze()
+    last, before = (at.loo_score.sel(xi=xi) for xi in (100, 1))
+    assert ((at.xi_chosen == 100) & (last < 0.99 * before)).mean() > 0.2
+    assert at.xi_at_edge == (at.xi_chosen == XI[0]).mean()

@@ -23,7 +23,8 @@ def mse(selection: Selection) -> Chart:
     expected = squared / selection.stored.attrs["volume"] + read(selection, "noise_variance")
     rules = selection.stored.study.sweep.rules
     rule = "holdout" if "holdout" in rules else axes.usual("rule", rules)
-    chosen, edge = _choice(read(selection, RULES[rule].score) if rule != "holdout" else measured)
+    score = read(selection, RULES[rule].score) if rule != "holdout" else measured
+    chosen, edge = _choice(selection, score)
     tables = {
         MEASURED: tidy(**over_seeds(measured, "mse"), chosen=chosen, xi_at_edge=edge),
         EXPECTED: tidy(mse=expected),
@@ -45,7 +46,7 @@ def scores(selection: Selection) -> Chart:
     tables, edges = {}, []
     for rule in selection.stored.study.sweep.rules:
         score = _curves(selection, RULES[rule].score)
-        chosen, edge = _choice(score)
+        chosen, edge = _choice(selection, score)
         # Squared, the true error has the units of the other scores.
         mean = (score**2 if RULES[rule].knows_truth else score).mean("seed", skipna=False)
         tables[rule] = tidy(score=mean / mean.min("xi"), chosen=chosen, xi_at_edge=edge)
@@ -95,13 +96,16 @@ def _curves(selection: Selection, name: str) -> xr.DataArray:
     return read(selection, name)
 
 
-def _choice(score: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
+def _choice(selection: Selection, score: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
     """Along ξ, where the median of the seeds' choices lies; and the share of them at the edge."""
     values, xi = score.values, score["xi"].values  # (…, seed, ξ, truth)
     median = np.quantile(least(values, -2), 0.5, axis=-3, method="lower")
     curve = score.isel(seed=0, drop=True)
     chosen = curve.copy(data=np.arange(len(xi))[:, None] == median)
-    return chosen, curve.isel(xi=0, drop=True).copy(data=at_edge(values, xi).mean(axis=-2))
+    point, updates = curve.isel(xi=0, drop=True), selection.stored.plan.updates
+    learnt = point["update"].isin([label for label in updates if updates[label].prior.learnt])
+    share = {each: at_edge(values, xi, each).mean(axis=-2) for each in (True, False)}
+    return chosen, point.copy(data=share[True]).where(learnt, share[False])
 
 
 def _notes(selection: Selection, edge: xr.DataArray) -> list[str]:

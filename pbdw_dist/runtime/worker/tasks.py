@@ -151,6 +151,7 @@ def sweep(run: _Run, work: list[tuple[Tile, list[ReusableSet]]]) -> list[TileRes
 def _sweep_tile(run: _Run, tile: Tile, lenders: list[ReusableSet]) -> TileResult:
     """Keep the tile's sound blocks, copy those that other studies have, and compute the rest."""
     plan, counts = run.offline.plan, run.offline.plan.sensor_counts(tile)
+    prior = plan.prior_of(tile.set)
     values = run.tiles.read(tile) or run.tiles.blank(tile)
     view = run.tiles.trimmed(tile, values)
     kept = int(np.nansum(view["done"]))
@@ -161,16 +162,15 @@ def _sweep_tile(run: _Run, tile: Tile, lenders: list[ReusableSet]) -> TileResult
         run.check_wanted()
         try:
             sensor_set, seeds = run.offline.sensor_set(tile.set), plan.seeds_of(tile.part)
-            prior = plan.updates[plan.choice(tile.set).update].prior
             truths = run.truths(prior.history)
             observed = Observed(plan.settings, prior, sensor_set, counts[row], seeds, truths)
-            _fill(run, view, row, compute_block(observed, with_constants=tile.part == 0))
+            _fill(run, tile, view, row, compute_block(observed, with_constants=tile.part == 0))
         except Exception as error:
             failure = _failure(error, f"The block {plan.choice(tile.set)}, M={counts[row]}")
     if (done := int(np.nansum(view["done"]))) > kept:
         run.check_wanted()
         run.tiles.write(tile, values)
-    return TileResult(tile, tally(plan.settings, view), done - reused, reused, failure)
+    return TileResult(tile, tally(plan.settings, prior, view), done - reused, reused, failure)
 
 
 def _borrow(run: _Run, tile: Tile, view: Values, lender: ReusableSet) -> None:
@@ -185,7 +185,8 @@ def _borrow(run: _Run, tile: Tile, view: Values, lender: ReusableSet) -> None:
         values = tiles.trimmed(theirs, values)
         for row, M in enumerate(offered):
             if M in missing and values["done"][row] == 1:
-                _fill(run, view, missing[M], {name: array[row] for name, array in values.items()})
+                block = {name: array[row] for name, array in values.items()}
+                _fill(run, tile, view, missing[M], block)
 
 
 @lru_cache(16)
@@ -196,14 +197,14 @@ def _tiles_of(job: Job, folder: str) -> TileFiles | None:
         return None
 
 
-def _fill(run: _Run, view: Values, row: int, block: Values) -> None:
+def _fill(run: _Run, tile: Tile, view: Values, row: int, block: Values) -> None:
     for name in view.keys() & block.keys():
         view[name][row] = block[name]
     if "errors" in view and "errors" not in block:  # the estimates themselves are not kept
         plan, (levels, seeds) = run.offline.plan, view["e_avg"].shape[1:3]
         shape = levels, seeds, len(plan.settings.xi), plan.truth_count
         whole = {name: np.broadcast_to(block.get(name, np.nan), shape) for name in left_out(plan)}
-        for name, sums in summed_estimates(plan.settings, whole).items():
+        for name, sums in summed_estimates(plan.settings, plan.prior_of(tile.set), whole).items():
             view[name][row] = sums
     view["done"][row] = 1
 
