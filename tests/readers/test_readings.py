@@ -138,6 +138,11 @@ LOGS = {
     f"{LABVIEW}0,000000\t1,500000\t2\t3\n{LABVIEW}60,000000\t4\tNaN\t6\topened\n",
     "further channels": "s4,time (min),s1,s2,s3,T (K)\n9,0,1.5,2,3,9\n9,1,4,#DIV/0!,6,9\n",
     "date and time": "Date;Time;s1;s2;s3\n31.01.2025;23:59:30;1,5;2;3\n01.02.2025;00:00:30;4;#NV;6",
+    "milliseconds": "day,at,s1,s2,s3\n2025-01-31,23:59:30:250,1.5,2,3\n2025-02-01,0:00:30:250,4,,6",
+    "time and duration": "when,elapsed,s1,s2,s3\n2025-03-01 10:00,0:00,1.5,2,3\n"
+    "2025-03-01 10:01,0:01,4,,6\n",
+    "units in words": "time,s1,s2,s3\nUTC,degree_C,℃,Celsius\n2025-03-01 10:00,1.5,2,3\n"
+    "2025-03-01 10:01,4,,6\n",
     "long": "time (s),sensor,value,unit\n0,S1,1.5,K\n0,s2,2,K\n0,BattV,9,V\n0,s3,3,K\n"
     "60.0,s3,6,K\n60,s1,4,K\n",
     "long, by sensor": "name,Timestamp,temperature\ns3,2025-03-01T10:01:00Z,6\n"
@@ -171,6 +176,29 @@ def test_dates_become_times_only_where_they_leave_no_doubt(read, first, second, 
     (batch,) = read(f"when,s1\n{first},1\n{second},2\n")
     assert_array_equal(batch.times, times and np.array(times, "datetime64[us]"))
     assert batch.labels[0] == first
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Year,Month,Day,Hour,Minute,s1\n2025,1,31,23,59,1\n2025,2,1,0,0,2\n",
+        "s1 YYYY MM DD hh mm\n1 2025 01 31 23 59\n2 2025 02 01 00 00\n",
+        "day,month,year,at,s1\n31,1,2025,23:59,1\n1,2,2025,00:00,2\n",
+        "TIMESTAMP,s1\n202501312359,1\n202502010000,2\n",
+        "time,s1\n20250131T235900Z,1\n20250201T000000Z,2\n",
+        "date,time,s1\n20250131,23:59,1\n20250201,00:00,2\n",
+        "year,month,day,hour,min,sensor,value\n2025,1,31,23,59,s1,1\n2025,2,1,0,0,s1,2\n",
+    ],
+)
+def test_a_date_may_come_in_parts_or_without_separators(read, text):
+    (batch,) = read(text, ["s1"])
+    assert_array_equal(batch.times, np.array(["2025-01-31T23:59", "2025-02-01"], "datetime64[us]"))
+    assert (batch.values.ravel().tolist(), read.remarks) == ([1, 2], [])
+
+
+def test_eight_digits_under_time_are_a_number(read):
+    (batch,) = read("time (ms),s1\n20250131,1\n20250201,2\n")
+    assert np.diff(batch.clock) == pytest.approx([0.07])
 
 
 FIELDS = [Quantity("p", unit="Pa"), Quantity("U", ("x", "y"), "m s-1")]
@@ -238,6 +266,7 @@ def test_a_long_log_never_takes_another_quantity_or_unit_for_a_sensors_own(read)
     [
         ("time,sensor,value\n0.01,s1,1\n0.02,s2,2\n1.01,s1,1\n1.02,s2,2\n", "Round the times"),
         ("date,s1\n25-03-01 10:00,1\n25-03-02 10:00,1\n", "If it starts with its year"),
+        ("date,s1\n2025-03-01,1\n2025-03-01,2\n", "the same time as the row before"),
     ],
 )
 def test_times_that_may_be_meant_otherwise_get_a_remark(read, text, doubt):

@@ -16,10 +16,10 @@ from pbdw_dist.io.readings.log_columns import (
 )
 from pbdw_dist.io.readings.long_logs import LongLog
 from pbdw_dist.io.readings.rig import ReadingBatch, Rig, listed
-from pbdw_dist.io.readings.row_labels import LogProgress, RowLabels
+from pbdw_dist.io.readings.row_labels import LogProgress, RowLabels, time_columns
 from pbdw_dist.io.tables.rows import Row
 from pbdw_dist.io.tables.table import Table
-from pbdw_dist.io.tables.times import is_date, labels_a_row
+from pbdw_dist.io.tables.times import labels_a_row
 from pbdw_dist.method.headings import fold, split_unit
 
 _NOTES = re.compile(r"(note|remark|comment|description)s?")
@@ -93,6 +93,7 @@ class WideLog:
         """The columns of labels, and those of channels that are no sensors."""
         channels, labels, others = self._rig.channels, [], []
         numbered = {re.sub(r"\d+", "0", fold(title)) for title in channels.titles}
+        dated = time_columns(table, first)
         for column, heading in enumerate(table.header):
             name = fold(split_unit(heading)[0])
             empty = not heading and not any(cells[column] for _, cells in first)
@@ -100,11 +101,10 @@ class WideLog:
                 continue
             # A first column is the label, unless it looks like a misspelt or a further sensor.
             alike = re.sub(r"\d+", "0", name) in numbered or channels.resembled(name, self._absent)
-            dated = any(is_date(cells[column]) for _, cells in first[:1])
             repeated = heading in table.header[:column]
             if (
                 (labels_a_row(heading) and name and not repeated)
-                or dated
+                or column in dated
                 or (column == 0 and not alike)
             ):
                 labels.append(column)

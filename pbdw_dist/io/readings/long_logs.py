@@ -14,12 +14,12 @@ from pbdw_dist.io.readings.log_columns import (
     readings_in,
 )
 from pbdw_dist.io.readings.rig import ReadingBatch, Rig, listed
-from pbdw_dist.io.readings.row_labels import LogProgress, RowLabels
+from pbdw_dist.io.readings.row_labels import LogProgress, RowLabels, time_columns
 from pbdw_dist.io.remarks import remark
 from pbdw_dist.io.tables.numerals import BLANKS, is_number
 from pbdw_dist.io.tables.rows import Row
 from pbdw_dist.io.tables.table import Table
-from pbdw_dist.io.tables.times import is_date, labels_a_row
+from pbdw_dist.io.tables.times import labels_a_row
 from pbdw_dist.method.headings import fold, plain_unit, split_unit
 
 _VALUE = ("value", "_value", "reading", "measurement", "state", "wert")
@@ -41,11 +41,12 @@ class LongLog:
             if names[column] in _PART and (not parts or names[column] != "type")
         ]
         self._unit = next((c for c in rest if names[c] in ("unit", "units")), None)
+        dated = time_columns(table, first)
         labels = [
             column
             for column in rest
             if names[column] not in (*parts, "", "#", "id", "index", "name", "record", "row")
-            and (labels_a_row(table.header[column]) or is_date(first[0][1][column]))
+            and (labels_a_row(table.header[column]) or column in dated)
         ]
         spare = [c for c in rest if c not in labels and any(is_number(row[c]) for _, row in first)]
         values = [column for column in rest if names[column] in _VALUE]

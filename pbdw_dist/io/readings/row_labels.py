@@ -15,9 +15,12 @@ from pbdw_dist.io.tables.table import Table, unguarded
 from pbdw_dist.io.tables.times import (
     ORDERS,
     clock_seconds,
+    date_parts,
     date_seconds,
     is_date,
+    joined_date,
     possible_orders,
+    spelled_out,
     time_unit,
     zone_in,
 )
@@ -39,6 +42,16 @@ class LogProgress:
     stretch: str = ""
 
 
+def time_columns(table: Table, first: Sequence[Row]) -> set[int]:
+    """Those that hold a date or a part of one, whatever their headings."""
+    cells = first[0][1][: table.width] if first else []
+    dates = {column for column, cell in enumerate(cells) if is_date(cell)}
+    dates = dates or set(date_parts(table.header))
+    hours = [c for c, cell in enumerate(cells) if np.isfinite(clock_seconds(cell))]
+    is_whole = len(dates) > 3 or any(":" in cell for c, cell in enumerate(cells) if c in dates)
+    return dates if is_whole else dates | set(hours[:1])
+
+
 class RowLabels:
     """`first` are the first rows of data, which show how the times are written."""
 
@@ -46,8 +59,16 @@ class RowLabels:
         self._table, self._line = table, 0
         headings = {column: table.header[column] for column in columns}
         filled = {c: next((row[c] for _, row in first if row[c]), "") for c in columns}
-        self._date = next((c for c in columns if is_date(filled[c])), None)
+        dates = {c: spelled_out(headings[c], filled[c]) for c in columns}
+        self._date = next((c for c in columns if is_date(dates[c])), None)
         self._hour = next((c for c in columns if np.isfinite(clock_seconds(filled[c]))), None)
+        self._parts = [columns[k] for k in date_parts(list(headings.values()))]
+        if self._date is None and is_date(whole := joined_date([filled[c] for c in self._parts])):
+            self._date, dates[self._parts[0]] = self._parts[0], whole
+        else:
+            self._parts = []
+        if self._date is not None and ":" in dates[self._date]:
+            self._hour = None  # such as the time since the start
         self._zone = zone_in(" ".join(headings.values()))
         self._runs = [c for c in columns if fold(headings[c]) in ("run", "case")]
         numeric = [c for c in columns if is_number(filled[c]) and c not in self._runs]
@@ -58,7 +79,7 @@ class RowLabels:
         self._unit = units[timed[0]] if timed else None
         dated = self._date is not None or self._hour is not None or bool(timed)
         self.columns = [c for c in columns if not (dated and fold(headings[c]) in _SERIALS)]
-        self._example = "" if self._date is None else filled[self._date]
+        self._example = "" if self._date is None else dates[self._date]
         self._needs_order = bool(self._example) and np.isnan(date_seconds(self._example, None))
         self._order: str | None = None
         self._serial = bool(np.isnan(self._unit or 0)) and any(
@@ -133,6 +154,11 @@ class RowLabels:
             clock = self._by_line(rows, so_far)
         fresh = np.array(stretches) != np.array([so_far.stretch, *stretches[:-1]])
         so_far.stretch = stretches[-1]
+        if self._date is not None and ((np.diff(clock) == 0) & ~fresh[1:]).any():
+            remark(
+                f"{self._table.path}: some rows have the same time as the row before. If they "
+                "were read at different times, write these in full, as 2025-03-01 10:00:00."
+            )
         if self._date is not None or self._hour is not None or np.isfinite(self._unit or np.nan):
             return ReadingBatch(labels, values, clock, "seconds", fresh, times)
         return ReadingBatch(labels, values, clock, "times" if self._unit else "rows", fresh, times)
@@ -162,8 +188,13 @@ class RowLabels:
         return clock.astype(float)
 
     def _dated(self, cells: list[str], order: str | None) -> float:
-        text = " ".join(cells[column] for column in (self._date, self._hour) if column is not None)
-        return date_seconds(text, order, self._zone)
+        assert self._date is not None
+        if self._parts:
+            text = joined_date([cells[column] for column in self._parts])
+        else:
+            text = spelled_out(self._table.header[self._date], cells[self._date])
+        hour = "" if self._hour is None else cells[self._hour]
+        return date_seconds(f"{text} {hour}", order, self._zone)
 
     def _numbers(self, rows: Sequence[Row], column: int) -> np.ndarray:
         found = np.full(len(rows), np.nan)

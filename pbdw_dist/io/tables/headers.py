@@ -13,7 +13,8 @@ from pbdw_dist.method.headings import labels_rows, split_unit
 
 _BARE_UNIT = re.compile(
     r"[(\[].*[)\]]|-|%|°[CFK]?|deg ?[CF]?|[nµμumcdkhM]?(m|s|K|Pa|bar|V|A|N|W|g|Hz)(/[sm]\S?)?"
-    r"|C|F|h|min|sec|in|ft|psi|dB|[$€£]"
+    r"|C|F|h|min|sec|in|ft|psi|dB|[$€£]|[℃℉]|º[CF]|m s\S*1"
+    r"|(?i:deg(rees?)?[ _]?(c|f|k|celsius|fahrenheit)|celsius|fahrenheit|kelvin)"
 )
 
 
@@ -63,7 +64,7 @@ def find_layout(rows: list[list[str]], known: Callable[[str], bool], spaced: boo
     units = [split_unit(heading)[1] for heading in header]
     start = top + 1
     # A lone `A` before blank cells is a label, and not the ampere.
-    if start < len(rows) and _is_units(rows[start]) and len(rows[start]) >= min(2, len(header)):
+    if start < len(rows) and _has_units(rows[start]) and len(rows[start]) >= min(2, len(header)):
         below = [cell.strip("()[]-") for cell in rows[start]] + [""] * len(header)
         units = [own or stated for own, stated in zip(units, below, strict=False)]
         start += 1
@@ -144,6 +145,14 @@ def _is_numbers(cells: list[str]) -> bool:
 
 def _is_units(cells: list[str]) -> bool:
     return all(_BARE_UNIT.fullmatch(cell) and not is_number(cell) for cell in cells if cell)
+
+
+def _has_units(cells: list[str]) -> bool:
+    """Beside units that we know may stand others, or a word like `UTC`, but nothing like data."""
+    others = [cell for cell in cells if not _is_units([cell])]
+    is_data = any(cell.lower() in BLANKS or cell[0].isdigit() or is_number(cell) for cell in others)
+    has_one = any(cell not in (*others, "", "-") for cell in cells[1:])
+    return not others or (has_one and not is_data and not is_comment(cells))
 
 
 def _headings(cells: list[str], spaced: bool) -> list[str]:

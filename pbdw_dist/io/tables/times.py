@@ -29,12 +29,22 @@ _DATE = re.compile(
     r"(\d{1,4}|[a-z]{3,9})[-/. ]+(\d{1,2}|[a-z]{3,9})[-/., ]+(\d{1,4})(?![\d:])[t ,_]*"
 )
 _CLOCK = re.compile(
-    r"(\d{1,6}):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([ap]m)?"
+    r"(\d{1,6}):(\d\d)(?::(\d\d(?:[.,]\d+|:\d{3})?))? ?([ap]m)?"
     r" ?(z|utc|gmt|(?:utc|gmt)?[+-]\d\d(?::?\d\d)?)?"
 )
 _ZONE = re.compile(r"(?:gmt|utc) ?([+-]\d\d?(?::?\d\d)?)")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 ORDERS = ("day first", "month first")
+_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[T_ ]?(\d\d)(\d\d)(\d\d)?(Z)?)?")
+# In NOAA's buoy files, MM is the month and mm the minute.
+_PARTS = (
+    r"(?i:#?(year|yyyy|yy|yr))",
+    r"(?i:month|mon?)|MM",
+    r"(?i:day|dd|dy)",
+    r"(?i:hour|hh|hr)",
+    r"(?i:minute|min|mi|mn)|mm",
+    r"(?i:second|sec|ss)",
+)
 
 
 def time_unit(heading: str, unit: str = "") -> float | None:
@@ -53,6 +63,33 @@ def labels_a_row(heading: str) -> bool:
     """Whether such a column holds times or counts. `T (K)` does not."""
     is_temperature = fold(split_unit(heading)[0]) == "t" and time_unit(heading) is None
     return (labels_rows(heading) or time_unit(heading) is not None) and not is_temperature
+
+
+def date_parts(headings: Sequence[str]) -> list[int]:
+    """The columns of the year, month, day, hour and so on, if a date is spread over several."""
+    names = [split_unit(heading)[0] for heading in headings]
+    columns: list[int] = []
+    for form in _PARTS:
+        if not (found := [k for k, name in enumerate(names) if re.fullmatch(form, name)]):
+            break
+        columns.append(found[0])
+    return columns if len(columns) > 2 else []
+
+
+def joined_date(parts: Sequence[str]) -> str:
+    """A year, month, day, and perhaps hour, minute and second, in ISO's spelling."""
+    padded = [re.sub(r"\.0*$", "", part).zfill(2) if part else "?" for part in parts]
+    clock = ":".join(padded[3:] + ["00"] * (len(padded) == 4))
+    return f"{'-'.join(padded[:3])} {clock}".strip()
+
+
+def spelled_out(heading: str, text: str) -> str:
+    """A date like 202503011000 with its separators. Eight digits may as well be a count."""
+    found = _COMPACT.fullmatch(text)
+    wanted = "date|datum|time|zeit" if found and found[4] else "date|datum|stamp"
+    if not found or not re.search(wanted, heading.lower()):
+        return text
+    return joined_date([part for part in found.groups()[:6] if part])
 
 
 def zone_in(heading: str) -> str:
@@ -81,7 +118,7 @@ def clock_seconds(text: str, zone: str = "") -> float:
         return np.nan
     hours, minutes, seconds, half, own = clock.groups()
     hour = int(hours) % 12 + 12 * (half == "pm") if half else int(hours)
-    total = 3600 * hour + 60 * int(minutes) + float((seconds or "0").replace(",", "."))
+    total = 3600 * hour + 60 * int(minutes) + float(re.sub("[,:]", ".", seconds or "0"))
     if offset := re.search(r"([+-])(\d\d?):?(\d\d)?$", own or zone):
         total -= int(f"{offset[1]}1") * (3600 * int(offset[2]) + 60 * int(offset[3] or 0))
     return total
@@ -95,6 +132,12 @@ def possible_orders(texts: Sequence[str]) -> list[str]:
     """The orders in which all the dates among these exist."""
     valid = np.isfinite([[date_seconds(text, order) for text in texts] for order in ORDERS])
     return [order for order, own in zip(ORDERS, valid, strict=True) if (own >= valid).all()]
+
+
+def dates_in_seconds(texts: Sequence[str]) -> np.ndarray:
+    """As `date_seconds`, in the one order that all of them allow."""
+    orders = possible_orders(texts)
+    return np.array([date_seconds(text, orders[0] if len(orders) == 1 else None) for text in texts])
 
 
 def _year_month_day(parts: Sequence[str], order: str | None) -> tuple[int, int, int] | None:
