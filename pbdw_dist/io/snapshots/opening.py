@@ -10,9 +10,11 @@ from pbdw_dist.io.meshes.mesh import Mesh, read_mesh, read_points
 from pbdw_dist.io.snapshots import table_stacks
 from pbdw_dist.io.snapshots.array_grids import grid_mesh
 from pbdw_dist.io.snapshots.array_stacks import array_stacks
+from pbdw_dist.io.snapshots.long_tables import long_table, names_times
 from pbdw_dist.io.snapshots.mesh_stacks import mesh_stacks
 from pbdw_dist.io.snapshots.series import series_files
 from pbdw_dist.io.snapshots.stacks import Stack
+from pbdw_dist.io.snapshots.table_numbers import table_numbers
 from pbdw_dist.io.tables.places import coordinate_columns, is_place
 from pbdw_dist.io.tables.table import open_table
 
@@ -26,12 +28,16 @@ def own_mesh(source: Path, field: str | None) -> Mesh:
         return grid_mesh(first, field, in_series=bool(others))
     _require_table(first)
     with reading(first, "a table"):
-        if not coordinate_columns(open_table(first, is_place).header):
+        header = open_table(first, is_place).header
+        if not coordinate_columns(header):
             raise InputError(
                 f"{first} holds no mesh, and no column x, y or z. Name a mesh or a file of points, "
                 "with `mesh` or `points` in a study, or --mesh."
             )
-    return read_points(first)
+        mesh = read_points(first)
+        if any(map(names_times, header)) and (long := long_table(table_numbers(first))):
+            return Mesh(mesh.points[long.rows[0]], ())
+    return mesh
 
 
 def open_stacks(path: Path, mesh: Mesh, field: str | None, in_series: bool) -> list[Stack]:

@@ -12,7 +12,7 @@ from pbdw_dist.io.remarks import remark
 from pbdw_dist.io.snapshots.series import numbering
 from pbdw_dist.io.snapshots.stacks import choose_field
 from pbdw_dist.io.tables.places import XYZ
-from pbdw_dist.io.tables.times import time_unit
+from pbdw_dist.io.tables.times import dates_in_seconds, is_date, time_unit
 from pbdw_dist.method.headings import split_unit
 
 _COMPONENTS = [
@@ -44,7 +44,9 @@ class FieldColumns:
         """The snapshots' times, if they differ in nothing else, and whether they are seconds."""
         found = [each for each in map(_TIME.fullmatch, self.settings) if each]
         if len(found) != len(self.snapshots):
-            return None, False
+            dated = len(self.settings) == len(self.snapshots) and all(map(is_date, self.settings))
+            dates = dates_in_seconds(self.settings) if dated else np.array([np.nan])
+            return (dates.tolist(), True) if np.isfinite(dates).all() else (None, False)
         seconds = time_unit("t", found[0][2]) or np.nan
         known = bool(np.isfinite(seconds))
         return [float(each[1]) * (seconds if known else 1) for each in found], known
@@ -68,7 +70,8 @@ def field_columns(
                 f"{path}: the columns {texts[0]!r} to {texts[-1]!r} are taken as snapshots of one "
                 "field, in the file's order. If they are different fields, choose one with `field`."
             )
-        return FieldColumns(None, [[column] for column in headings], headings[min(headings)][1])
+        unit = headings[min(headings)][1]
+        return FieldColumns(None, [[column] for column in headings], unit, settings=texts)
     taken = {column for each in vectors.values() for group in each.snapshots for column in group}
     likely = [*vectors, *(name for name in scalars if scalars[name].snapshots[0][0] not in taken)]
     chosen = _chosen(path, wanted, fields, likely, headings)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from statistics import mode
 
@@ -13,19 +14,14 @@ from pbdw_dist.io.meshes.coordinates import counts_up
 from pbdw_dist.io.meshes.mesh import Mesh
 from pbdw_dist.io.remarks import remark
 from pbdw_dist.io.snapshots.array_stacks import SlabReader
+from pbdw_dist.io.snapshots.long_tables import LongTable, long_table, names_times
 from pbdw_dist.io.snapshots.matching import locations, match_rows, mesh_size, rows_at
 from pbdw_dist.io.snapshots.stacks import At, Stack
 from pbdw_dist.io.snapshots.table_fields import FieldColumns, field_columns
 from pbdw_dist.io.snapshots.table_numbers import TableNumbers, table_numbers
 from pbdw_dist.io.snapshots.table_rows import bare_order, by_number, could_number, named_order
 from pbdw_dist.io.tables.places import COUNTERS, column_role, coordinate_columns, numbers_in
-from pbdw_dist.io.tables.times import (
-    date_seconds,
-    is_date,
-    labels_a_row,
-    possible_orders,
-    time_unit,
-)
+from pbdw_dist.io.tables.times import dates_in_seconds, is_date, labels_a_row, time_unit
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
 _NUMBERS = (*COUNTERS, "id", "node", "cell")
@@ -57,9 +53,36 @@ def table_stack(path: Path, mesh: Mesh, field: str | None, in_series: bool) -> S
     # Times make a header of numbers, above one row per node.
     if width > 2 and rows_at(mesh, rows - 1) and not header and _rises(numbers.row(0)[1:]):
         return _by_column(numbers, mesh, 1, field, in_series)
+    if (long := long_table(numbers)) and rows_at(mesh, long.rows.shape[1]):
+        return _by_time(long, mesh, field)
     raise InputError(
         f"{path} has {rows - top} rows of {width} numbers, but the mesh has {mesh_size(mesh)}. "
         "Give one row per snapshot and one column per node, or one row per node."
+    )
+
+
+def _by_time(long: LongTable, mesh: Mesh, field: str | None) -> Stack:
+    """Each time's rows are read as the file of one snapshot would be."""
+    path = long.numbers.table.path
+
+    @lru_cache(maxsize=1)
+    def step(i: int) -> Stack:
+        return _by_column(long.step(i), mesh, 0, field, in_series=True)
+
+    def cell(i: int, row: int, part: int) -> str:
+        place = step(i).cell
+        return place(0, row, part) if place else ""
+
+    if step(0).count > 1:
+        raise InputError(f"{path} has its times in a column, so `field` must name just one other.")
+    return replace(
+        step(0),
+        count=len(long.times),
+        read=lambda i: step(i).read(0),
+        where=lambda i: f"{path}, snapshot {i}",
+        cell=cell,
+        times=long.times,
+        in_seconds=long.in_seconds,
     )
 
 
@@ -173,10 +196,8 @@ def _row_times(numbers: TableNumbers, values: np.ndarray) -> tuple[list[float] |
     """The dates in the first column, or the times in one that is not among the `values`."""
     table = numbers.table
     if numbers.columns[0] > 0 and is_date(next(table.blocks(1))[0][1][0]):
-        texts = table.texts(0)
-        orders = possible_orders(texts)
-        times = [date_seconds(text, orders[0] if len(orders) == 1 else None) for text in texts]
-        return (times, True) if np.isfinite(times).all() else (None, False)
+        times = dates_in_seconds(table.texts(0))
+        return (times.tolist(), True) if np.isfinite(times).all() else (None, False)
     labels = np.setdiff1d(np.arange(len(numbers.headings)), values).tolist()
     found = (_times(numbers, column, slice(None)) for column in labels)
     return next((each for each in found if each[0]), (None, False))
@@ -233,7 +254,8 @@ def _value_headings(numbers: TableNumbers, field: str | None) -> dict[int, tuple
     """The heading and unit of each column that could hold a field."""
     table, placing = numbers.table, coordinate_columns(numbers.headings).values()
     for column, heading in enumerate(table.header):
-        if column not in numbers.columns and column_role(heading) not in _NUMBERS:
+        is_known = column_role(heading) in _NUMBERS or names_times(heading)
+        if column not in numbers.columns and not is_known:
             remark(f"{table.path}: the column {heading!r} holds text, and is not read.")
     return {
         column: (heading, table.units[numbers.columns[column]])
