@@ -1,6 +1,7 @@
 """A study's files of sensors and of candidates, checked against its space."""
 
 import hashlib
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,19 +10,30 @@ import numpy as np
 
 from pbdw_dist.compute.sites import SensorList
 from pbdw_dist.errors import InputError
+from pbdw_dist.io.arrays.cf import axis_of, text
+from pbdw_dist.io.meshes.grid import Grid
 from pbdw_dist.io.remarks import remark
 from pbdw_dist.io.tables.sensors import SensorTable, read_sensors
+from pbdw_dist.method.headings import plain_unit
 from pbdw_dist.method.quantities import read_by
 from pbdw_dist.space.space import Space
 from pbdw_dist.study.folder import about
 from pbdw_dist.study.schema import SensorKeys
+
+_SIZES = {"μm": 1e-6, "mm": 1e-3, "cm": 0.01, "in": 0.0254, "ft": 0.3048, "m": 1, "km": 1e3}
+_SIZES |= {"meter": 1, "metre": 1, "kilometer": 1e3, "kilometre": 1e3, "centimeter": 0.01}
+_SIZES |= {"pa": 1, "hpa": 100, "mb": 100, "mbar": 100, "millibar": 100, "kpa": 1e3}
 
 
 def read_listed(path: Path, space: Space, keys: SensorKeys, key: str) -> tuple[SensorList, str]:
     """A file of locations inside the domain, and the digest of what the study uses of it."""
     priced = key == "candidates" and "optimal" in keys.layout
     used = ["reads"] * (space.components > 1) + ["cost"] * priced
-    table = read_sensors(path, space.axes, used)
+    grid = space.mesh.grid
+    aliases = {each.name: axis for axis, each in grid.axes.items()} if grid else {}
+    table = read_sensors(path, space.axes, used, aliases)
+    if grid:
+        _check_against(grid, path, table)
     if len(outside := np.flatnonzero(~space.contains(table.points))):
         row, ends = outside[0], zip(space.axes, space.nodes.min(0), space.nodes.max(0), strict=True)
         box = ", ".join(f"{low:g} ≤ {axis} ≤ {high:g}" for axis, low, high in ends)
@@ -46,6 +58,25 @@ def read_listed(path: Path, space: Space, keys: SensorKeys, key: str) -> tuple[S
     return listed, hashlib.sha256(contents).hexdigest()[:16]
 
 
+def _check_against(grid: Grid, path: Path, table: SensorTable) -> None:
+    """Refuse coordinates that may mean something else than the grid's."""
+    if grid.geographic and not grid.rectilinear and "x" in table.units:
+        flat = [c.name for c in grid.coordinates if axis_of(c.name, c.attributes) in ("x", "y")]
+        if flat:
+            raise InputError(
+                f"{path} has x and y, which could mean the grid's {' and '.join(flat)}. "
+                "Its sensors go by longitude and latitude: give columns lon and lat."
+            )
+    for axis, coordinate in grid.axes.items():
+        stated, unit = table.units.get(axis, ""), text(coordinate.attributes, "units")
+        sizes = {_SIZES.get(plain_unit(each).removesuffix("s")) for each in (stated, unit)}
+        if len(sizes - {None}) > 1:
+            raise InputError(
+                f"{path} gives {axis} in {stated}, but the snapshots' {coordinate.name!r} is in "
+                f"{unit}. Convert it to {unit}."
+            )
+
+
 def _reads(path: Path, table: SensorTable, space: Space, usual: Sequence[str]) -> np.ndarray:
     """(sensor, component). Of a lone field, a column that names no component at all is notes."""
     reads, faults = np.empty((len(table.points), space.components), bool), []
@@ -53,7 +84,7 @@ def _reads(path: Path, table: SensorTable, space: Space, usual: Sequence[str]) -
         reads[:] = read_by(space.quantities, usual)
     for row, names in enumerate(table.reads or ()):
         try:
-            reads[row] = read_by(space.quantities, names or usual)
+            reads[row] = read_by(space.quantities, _rejoined(names, space) or usual)
         except InputError as error:
             faults.append(f"{path.name}, row {table.lines[row]}: {error}")
     if faults:
@@ -61,6 +92,16 @@ def _reads(path: Path, table: SensorTable, space: Space, usual: Sequence[str]) -
             raise InputError(faults[0])
         remark(f"{faults[0]} As no row names one, the column `reads` is taken as notes.")
     return reads
+
+
+def _rejoined(words: Sequence[str], space: Space) -> list[str]:
+    """The names, where a field's own has spaces, as `Static Pressure` does."""
+    text = "\n".join(words)
+    for name in sorted((each.name for each in space.quantities), key=len, reverse=True):
+        if len(parts := re.findall(r"[^\s,;+|]+", name)) > 1:
+            form = "^" + "\n".join(map(re.escape, parts)) + r"(?=$|\.)"
+            text = re.sub(form, name.replace("\\", r"\\"), text, flags=re.I | re.M)
+    return text.splitlines()
 
 
 def _each_value_once(

@@ -1,8 +1,8 @@
 """Read a list of sensor locations, or of candidates for them."""
 
 import re
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -29,20 +29,28 @@ class SensorTable:
     sigma: np.ndarray | None
     """(sensor,): each sensor's standard deviation of noise, if the file gives it."""
     lines: tuple[int, ...]
+    units: Mapping[str, str]
+    """By column of numbers, such as "x" or "lon": the unit that its heading states, or none."""
     reads: tuple[tuple[str, ...], ...] | None = None
     """What each sensor reads, if the file says. An empty entry means the study's default."""
     cost: np.ndarray | None = None
 
 
 def read_sensors(
-    path: Path, axes: tuple[str, ...], used: Collection[str] = ("reads", "cost")
+    path: Path,
+    axes: tuple[str, ...],
+    used: Collection[str] = ("reads", "cost"),
+    aliases: Mapping[str, str] | None = None,
 ) -> SensorTable:
     """Read locations in a domain with these axes, from a table or an .npy of (sensor, axis).
 
-    The columns `reads` and `cost` are mere notes unless they are `used`.
+    The columns `reads` and `cost` are mere notes unless they are `used`. `aliases` has the axis
+    that a further heading, such as `depth`, stands for.
     """
     is_array = path.suffix.lower() == ".npy"
-    columns, texts, lines = _read_array(path, axes) if is_array else _read_table(path, axes, used)
+    columns, units, texts, lines = (
+        _read_array(path, axes) if is_array else _read_table(path, axes, used, aliases or {})
+    )
     names = texts.get("name", [])
     reads = tuple(tuple(re.findall(r"[^\s,;+|]+", cell)) for cell in texts.get("reads", []))
     if not lines:
@@ -55,10 +63,10 @@ def read_sensors(
         _refuse_bad_names(path, names, lines)
     names = names or [f"s{number}" for number in range(1, len(lines) + 1)]
     sigma, cost = map(columns.get, _POSITIVE)
-    return SensorTable(tuple(names), points, sigma, tuple(lines), reads or None, cost)
+    return SensorTable(tuple(names), points, sigma, tuple(lines), units, reads or None, cost)
 
 
-_Columns = tuple[dict[str, np.ndarray], dict[str, list[str]], list[int]]
+_Columns = tuple[dict[str, np.ndarray], dict[str, str], dict[str, list[str]], list[int]]
 
 
 def _read_array(path: Path, axes: tuple[str, ...]) -> _Columns:
@@ -74,13 +82,17 @@ def _read_array(path: Path, axes: tuple[str, ...]) -> _Columns:
         )
     order = axes if array.shape[1] == len(axes) else XYZ
     columns = dict(zip(order, np.array(array.T, dtype=np.result_type(array, float)), strict=False))
-    return columns, {}, list(range(1, len(array) + 1))
+    return columns, {}, {}, list(range(1, len(array) + 1))
 
 
-def _read_table(path: Path, axes: tuple[str, ...], used: Collection[str]) -> _Columns:
-    known = (*XYZ, *GLOBE, *_POSITIVE, "reads", *_NAMES)
+def _read_table(
+    path: Path, axes: tuple[str, ...], used: Collection[str], aliases: Mapping[str, str]
+) -> _Columns:
+    own = {column_role(name): axis for name, axis in aliases.items()}
+    own.pop("sigma", None)  # an ocean model's levels, but a sensor's noise
+    known = (*XYZ, *GLOBE, *_POSITIVE, "reads", *_NAMES, *own)
     table = open_table(path, lambda heading: column_role(heading) in known)
-    numeric, worded = _find_columns(table, axes, used)
+    numeric, worded = _find_columns(_by_axis(table, own, axes), axes, used)
     parts = [np.empty((0, len(numeric)))]
     texts: dict[str, list[str]] = {role: [] for role in worded}
     lines: list[int] = []
@@ -93,7 +105,16 @@ def _read_table(path: Path, axes: tuple[str, ...], used: Collection[str]) -> _Co
     for role in _POSITIVE:
         if role in columns and np.isnan(columns[role]).all():
             del columns[role]
-    return columns, {role: cells for role, cells in texts.items() if any(cells)}, lines
+    units = {role: table.units[column] for role, column in numeric.items()}
+    return columns, units, {role: cells for role, cells in texts.items() if any(cells)}, lines
+
+
+def _by_axis(table: Table, own: dict[str, str], axes: tuple[str, ...]) -> Table:
+    """With a heading that is the domain's `own` name for an axis as that axis."""
+    roles = list(map(column_role, table.header))
+    flat = any(role in XYZ and role not in axes for role in roles)  # as x, y for a plane in x, z
+    lacking = {name: axis for name, axis in own.items() if axis in axes and axis not in roles}
+    return table if flat else replace(table, header=tuple(map(lacking.get, roles, table.header)))
 
 
 def _find_columns(
