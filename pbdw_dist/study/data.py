@@ -37,6 +37,9 @@ def _source(keys: DataKeys, truth: TruthKeys, folder: InputFolder) -> FieldSourc
     stride = stride_of(train) if keys.ordered else 1
     parameters = _parameters(keys, truth, train, test, folder)
     present = keep_present(train, test)
+    for chosen in (train, test):
+        with about(chosen.key):
+            chosen.snapshots.require_same_times(chosen.indices)
     if keys.missing and present.all():
         remark("No snapshot holds what problem.missing names, so every place is used.")
     with about("problem.mesh"):

@@ -1,6 +1,7 @@
 """Say what was read, so that a user can hold it against what they meant to give."""
 
 from collections.abc import Iterator, Sequence
+from fnmatch import fnmatchcase
 
 from pbdw_dist.errors import counted
 from pbdw_dist.space.space import Space
@@ -38,7 +39,9 @@ def described(
         yield "Parameter", f"{name}, from {min(trained):g} to {max(trained):g} in training"
     fields = train.snapshots.fields
     others = dict.fromkeys(name for field in fields for name in field.other_fields)
-    if unread := [name for name in others if name not in {field.field for field in fields}]:
+    read = [field.field or "" for field in fields]
+    unread = [n for n in others if not any(n == each or fnmatchcase(n, each) for each in read)]
+    if unread:
         more = ", …" * (len(unread) > _MOST_LISTED)
         yield "Not read", f"{', '.join(unread[:_MOST_LISTED])}{more}; `field` chooses"
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -61,6 +62,7 @@ xi = [0, {{ logspace = [-8, 2, 11] }}]
 rules = ["loo", "best"]\t"loo" needs no further sensors; "best" knows the truth
 """
 NOISE_SHARE = 0.05
+_RUNS = re.compile(r"\*.*/|(run|case|sim|traj|sample|member)", re.IGNORECASE)
 _COMMENTS = {
     "field": "several are estimated together",
     "ordered": "whether the snapshots are evenly spaced in time",
@@ -113,11 +115,14 @@ def data_study(
 
 def _settle(problem: dict[str, Any], folder: InputFolder) -> tuple[FieldSource, list[str]]:
     """Add the keys that the files call for to `problem`, and say what was chosen and why."""
-    choices, offered = [], []
+    choices: list[str] = []
+    offered: list[str] = []
     try:
         count, has_times = _count_and_times(problem, folder)
     except SeveralFields as several:
-        offered = several.names
+        for name, alike in several.groups.items():
+            apart = len(alike) > 1 and not _RUNS.search(name) and _is_series(problem, alike, folder)
+            offered += alike if apart else [name]
         problem["field"] = _fitting(problem, offered, folder)
         count, has_times = _count_and_times(problem, folder)
     if has_times:
@@ -147,7 +152,24 @@ def _settle(problem: dict[str, Any], folder: InputFolder) -> tuple[FieldSource, 
             f"Of the fields {', '.join(offered)}, the study has {', '.join(problem['field'])}: "
             "all that vary and fit together. problem.field chooses others."
         )
+        choices += [
+            f"All that {name} matches is taken as snapshots of one field. If these are different "
+            "fields, list them in problem.field."
+            for name in problem["field"]
+            if "*" in name
+        ]
     return source, choices
+
+
+def _is_series(problem: dict[str, Any], alike: list[str], folder: InputFolder) -> bool:
+    """Whether arrays like Y1 to Y4 have times or files to count snapshots by, and so are fields."""
+    try:
+        field = _look(problem | {"field": alike[0]}, folder).fields[0]
+        with listening():
+            field.with_blanks(len(field) - 1)
+    except InputError:
+        return False
+    return len(field) > 1 and (field.has_times or len(set(field.files)) > 1)
 
 
 def _count_and_times(problem: dict[str, Any], folder: InputFolder) -> tuple[int, bool]:

@@ -190,3 +190,12 @@ def test_paraview_finds_each_field_and_its_deviation(tmp_path, suffix):
     layout = FieldLayout(MESH, "points", ("x", "y"), (PRESSURE,), ("angle", "Mach"))
     write_estimates(path, layout, [explained(1)])
     assert set(read_with_vtk(path)[0].point_data) == {"field", "std"}
+
+
+@pytest.mark.parametrize("suffix", [".nc", ".vtu", ".xdmf"])
+def test_a_fields_name_keeps_its_brackets(tmp_path, suffix):
+    batch, path = explained(2), tmp_path / f"f{suffix}"
+    fields = (Quantity("Y(O2)"), Quantity("c[1]"))
+    write_estimates(path, FieldLayout(MESH, "points", ("x", "y"), fields, ("a", "b")), [batch])
+    found = xr.load_dataset(path).isel(time=2) if suffix == ".nc" else read_with_vtk(path)[0]
+    assert_array_equal([found["Y(O2)"], found["c[1]"]], batch.fields[2].T)

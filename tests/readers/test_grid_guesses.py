@@ -129,3 +129,41 @@ def test_the_advice_on_short_integers_without_a_fill_value_works(tmp_path):
     (said,) = read_series(tmp_path / "u.nc")[2]
     values = read_series(tmp_path / "u.nc", [float(said.split("= ")[-1][:-1])])[1]
     assert_allclose(values.reshape(VALUES.shape), np.where(SEA, VALUES, np.nan), atol=3e-4)
+
+
+def test_a_maps_mask_holds_at_every_level(tmp_path):
+    values = VALUES[:, None] + np.arange(3)[:, None, None]
+    fields = {"u": (("time", "depth", "y", "x"), values * SEA), "mask": (("x", "y"), SEA.T)}
+    save(tmp_path / "u.nc", planar().assign_coords(depth=[0, 5, 9]).assign(fields))
+    found = read(tmp_path / "u.nc")[1]
+    assert_array_equal(found.reshape(values.shape), np.where(SEA, values, np.nan))
+
+
+def test_a_few_members_of_an_ensemble_are_no_vector(tmp_path):
+    with pytest.raises(InputError, match="'member' is one too many"):
+        read(save(tmp_path / "u.nc", planar().expand_dims(member=3, axis=-1)))
+
+
+@pytest.mark.parametrize("name", ["out_d01_2025-03-01", "history.0001"])
+def test_netcdf_is_known_without_its_extension(tmp_path, name):
+    assert_wave(*read_series(save(tmp_path / name, planar()))[:2])
+
+
+@pytest.mark.parametrize(("unit", "step"), [("hr", 3600), ("days since 0000-00-00", 86400)])
+def test_a_step_in_time_is_known_without_a_calendar(tmp_path, unit, step):
+    data = planar()
+    data["time"].attrs["units"] = unit
+    stack = read(save(tmp_path / "u.nc", data))[2]
+    assert (stack.times, stack.in_seconds) == ((step * TIME).tolist(), True)
+
+
+@pytest.mark.parametrize(("name", "level"), [("v", 850), ("u", 500)])
+def test_a_pattern_does_not_join_different_fields_or_levels(tmp_path, name, level):
+    save(tmp_path / "a.nc", planar().expand_dims(level=[850], axis=1))
+    other = planar().rename(u=name).expand_dims(level=[level], axis=1)
+    save(tmp_path / "b.nc", other)
+    with pytest.raises(InputError, match="Both start at one time"):
+        read_series(tmp_path / "*.nc")
+    save(tmp_path / "b.nc", other.assign_coords(time=TIME + 7))
+    (said,) = read_series(tmp_path / "*.nc")[2]
+    assert "taken as one field" in said

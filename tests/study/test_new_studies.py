@@ -138,3 +138,52 @@ def test_the_hints_in_a_new_study_work_and_its_noise_follows_each_field(tmp_path
     assert (loaded.study.sensors.reads, loaded.study.sweep.M[0]) == (["T"], 1)
     scales = {each.name: 0.05 * each.scale for each in loaded.fields.space().named}
     assert loaded.study.noise.sigma == pytest.approx(scales, rel=0.01)
+
+
+def test_numbered_arrays_with_times_of_their_own_are_fields(tmp_path):
+    save_grid(tmp_path / "gas.nc", names=("Y1", "Y2", "Y3", "Y4"))
+    assert new(tmp_path, "gas.nc")[0].study.problem.fields == ["Y1", "Y2", "Y3", "Y4"]
+    steps = np.random.default_rng(0).normal(size=(6, 4, 5))
+    arrays = {f"u{i}": u for i, u in enumerate(steps)}
+    np.savez(tmp_path / "u.npz", **arrays, x=np.arange(5), y=np.arange(4))
+    loaded, report = new(tmp_path, "u.npz")
+    assert loaded.fields.count == 6
+    assert "taken as snapshots of one field" in report
+    assert "Not read" not in report
+
+
+def test_fields_of_different_times_are_not_paired(tmp_path):
+    keys = 'ordered = true\nsnapshots = { a = "a.nc", b = "b.nc" }'
+    save_grid(tmp_path / "a.nc", MONTHS)
+    save_grid(tmp_path / "b.nc", MONTHS + pd.Timedelta(days=14))
+    assert "paired in order" in load(tmp_path, keys).fields.remarks[0]
+    save_grid(tmp_path / "b.nc", MONTHS.shift(1))
+    with pytest.raises(InputError, match=r"times of a and b differ by up to 1[ .]"):
+        load(tmp_path, keys)
+
+
+def listed(folder, table):
+    (folder / "s.csv").write_text(table)
+    keys = 'snapshots = "T.nc"\nfield = ["T", "Static Pressure"]\n[sensors]\nfile = "s.csv"'
+    return load(folder, keys).sites.lists["file"]
+
+
+def test_sensors_go_by_the_grids_own_names_and_units(tmp_path):
+    save_grid(tmp_path / "flat.nc", names=("T", "Static Pressure"))
+    with xr.open_dataset(tmp_path / "flat.nc") as flat:
+        section = flat.rename(y="depth")
+        section["x"].attrs["units"] = section["depth"].attrs["units"] = "m"
+        section.to_netcdf(tmp_path / "T.nc")
+    found = listed(tmp_path, "depth (m),x,reads\n1,6,T\n2,4,static pressure\n")
+    assert (found.points.tolist(), found.reads.tolist()) == ([[6, 1], [4, 2]], [[1, 0], [0, 1]])
+    with pytest.raises(InputError, match="gives x in mm, but the snapshots' 'x' is in m"):
+        listed(tmp_path, "x (mm),depth\n6,1\n")
+
+
+def test_x_and_y_are_not_taken_for_degrees_on_a_projected_grid(tmp_path):
+    y, x = np.mgrid[:4, :5]
+    degrees = {"lon": (("y", "x"), x + y / 9), "lat": (("y", "x"), y - x / 9)}
+    save_grid(tmp_path / "T.nc", names=("T", "Static Pressure"), **degrees)
+    assert listed(tmp_path, "lon,lat\n2,1\n").points.tolist() == [[2, 1]]
+    with pytest.raises(InputError, match="give columns lon and lat"):
+        listed(tmp_path, "x,y\n2,1\n")

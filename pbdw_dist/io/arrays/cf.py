@@ -27,7 +27,7 @@ _NAMES = {
 }
 _DEGREES = {"lon": r"degrees?_?e(ast)?", "lat": r"degrees?_?n(orth)?"}
 _SECONDS = {"ms": 1e-3, "s": 1, "sec": 1, "second": 1, "min": 60, "minute": 60, "h": 3600}
-_SECONDS |= {"hour": 3600, "day": 86400, "millisecond": 1e-3}
+_SECONDS |= {"hour": 3600, "day": 86400, "millisecond": 1e-3, "hr": 3600, "d": 86400}
 
 # A name for the domain itself. Others, such as `boundary_mask`, mark a part of it.
 _PARTS = "ls|t|land|sea|ocean|water|fluid|solid|binary"
@@ -78,15 +78,18 @@ def times_of(values: np.ndarray, attributes: Mapping[str, Any]) -> tuple[list[fl
 
     units, calendar = text(attributes, "units"), text(attributes, "calendar") or "standard"
     values = np.ravel(values).astype(float)
-    if factor := _SECONDS.get(units.lower()) or _SECONDS.get(units.lower().removesuffix("s")):
+    unit, since, _ = units.lower().partition(" since ")
+    factor = _SECONDS.get(unit) or _SECONDS.get(unit.removesuffix("s"))
+    if factor and not since:
         return (values * factor).tolist(), True
     if units.startswith("nanoseconds"):
         values, units = values / 1e3, units.replace("nano", "micro")
     try:
         dates = cftime.num2date(values, units, calendar)
         seconds = cftime.date2num(dates, "seconds since 1970-01-01", calendar)
-    except (ValueError, OverflowError):  # as for months and years, which have no one length
-        return values.tolist(), False
+    except (ValueError, OverflowError):
+        # A day keeps its length with a year 0 or an unknown calendar. A month has no one length.
+        return (values * (factor or 1)).tolist(), bool(factor)
     return np.asarray(seconds, dtype=float).tolist(), True
 
 

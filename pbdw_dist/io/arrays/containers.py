@@ -29,7 +29,15 @@ def is_zarr(path: Path) -> bool:
 
 
 def is_container(path: Path) -> bool:
-    return path.suffix.lower() in _SUFFIXES or is_zarr(path)
+    return path.suffix.lower() in _SUFFIXES or is_zarr(path) or _is_bare_netcdf(path)
+
+
+def _is_bare_netcdf(path: Path) -> bool:
+    """WRF gives its files no extension, and other models end theirs with a number or a date."""
+    if path.suffix[1:2].isalpha() or not path.is_file():
+        return False
+    with reading(path, "a file"), path.open("rb") as stream:
+        return stream.read(4) in (b"CDF\1", b"CDF\2", b"CDF\5", b"\x89HDF")
 
 
 def list_arrays(path: Path) -> dict[str, ArrayEntry]:
@@ -41,7 +49,7 @@ def list_arrays(path: Path) -> dict[str, ArrayEntry]:
     if suffix == ".zarr" and path.is_dir():
         raise InputError(f"{path} is not a zarr store: it has no zarr.json. Save it again.")
     require_file(path)
-    with reading(path, f"a {suffix} file"):
+    with reading(path, f"a {suffix or 'NetCDF'} file"):
         if suffix == ".npy":
             return {"": ArrayEntry(open_npy(path).shape, partial(mapped, partial(open_npy, path)))}
         if suffix == ".npz":

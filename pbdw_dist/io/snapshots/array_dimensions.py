@@ -114,9 +114,10 @@ def own_grid(
     alone = not spanned and len([name for name in rest if name != snapshot]) < 2
     few = MOST_COMPONENTS if listed else 3
     last = unknown and (spanned or unknown[-1] == entry.dimensions[-1])
-    if last and component is None and not alone and sizes[unknown[-1]] <= few:
+    vector = last and sizes[unknown[-1]] <= few and not re.fullmatch(_RUNS, unknown[-1].lower())
+    if vector and component is None and not alone:
         component = unknown.pop()
-        if not listed:
+        if not listed or component != entry.dimensions[-1]:
             guesses.append(f"its axis of length {sizes[component]} holds a vector's components")
 
     places = [name for name in sizes if name not in (snapshot, component)]

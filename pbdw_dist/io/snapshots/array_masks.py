@@ -53,16 +53,18 @@ def masked(
 
 
 def _over_places(mask: ArrayEntry, entry: ArrayEntry, axes: ArrayAxes) -> np.ndarray | None:
-    """For each row, whether the mask is set; None unless it has one value for each place."""
+    """For each row, whether the mask is set; a map's mask holds at every level."""
     places = [axis for axis in axes.places if entry.shape[axis] > 1]
     long = [axis for axis, size in enumerate(mask.shape) if size > 1]
     if mask.dimensions and entry.dimensions:
         names, wanted = [mask.dimensions[a] for a in long], [entry.dimensions[a] for a in places]
-        if set(names) != set(wanted):
+        if not names or not set(names) <= set(wanted):
             return None
-        order = [names.index(name) for name in wanted]
+        order = [names.index(name) for name in wanted if name in names]
+        spans = [entry.shape[a] if entry.dimensions[a] in names else 1 for a in places]
     elif [mask.shape[axis] for axis in long] == [entry.shape[axis] for axis in places]:
-        order = list(range(len(long)))
+        order, spans = list(range(len(long))), [entry.shape[axis] for axis in places]
     else:
         return None
-    return np.nan_to_num(mask.open().whole()).squeeze().transpose(order).ravel() != 0
+    is_set = np.nan_to_num(mask.open().whole()).squeeze().transpose(order).reshape(spans) != 0
+    return np.broadcast_to(is_set, [entry.shape[axis] for axis in places]).ravel()

@@ -91,6 +91,15 @@ def _stack(
         component_names=component_names,
         times=times,
         in_seconds=in_seconds,
+        level=_level(axes),
+    )
+
+
+def _level(axes: ArrayAxes) -> str:
+    return ", ".join(
+        f"{each.name} = {each.values.item():g}"
+        for each in (axes.grid.coordinates if axes.grid else ())
+        if each.values.size == 1 and axis_of(each.name, each.attributes) == "z"
     )
 
 

@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
 from pbdw_dist.errors import InputError, counted
+from pbdw_dist.io.remarks import remark
 from pbdw_dist.io.snapshots.sequence import Snapshots
 from pbdw_dist.method.quantities import Quantity, unnamed
 
@@ -45,6 +47,30 @@ class JoinedSnapshots:
             for name, each in zip(self.names, self.fields, strict=True)
         )
 
+    def require_same_times(self, indices: Sequence[int]) -> None:
+        """Fields go together by position, which their files' times must bear out.
+
+        A mean may be dated at the start of its period or in the middle, so a small offset passes.
+        """
+        named = zip(self.names, self.fields, strict=True)
+        timed = [(name, each) for name, each in named if each.has_times]
+        for (first, one), (name, other) in pairwise(timed):
+            times = np.array([[one.time(i), other.time(i)] for i in indices], float)
+            steps = np.diff(np.unique(times[:, 0]))
+            steps = steps[np.isfinite(steps)]
+            if one.in_seconds != other.in_seconds or not len(steps):
+                continue
+            apart = np.nan_to_num(abs(times[:, 0] - times[:, 1])) / np.median(steps)
+            i, most = indices[int(apart.argmax())], apart.max()
+            doubt = f"The times of {first} and {name} differ by up to {most:.3g} steps"
+            if most > 0.75:
+                raise InputError(
+                    f"{doubt}, as between {one.where(i)} and {other.where(i)}. Give the same "
+                    "times of each field."
+                )
+            if most > 0.02:
+                remark(f"{doubt}. Their snapshots are paired in order.")
+
     def _components(self, field: Snapshots, axes: tuple[str, ...]) -> tuple[str, ...]:
         """A lone vector's are x, y, z, which is how the readings of its sensors are headed."""
         usual, own = unnamed(field.components, axes)[0].components, field.component_names
@@ -77,7 +103,9 @@ class JoinedSnapshots:
 
 
 def _plain(field: str | None) -> str:
-    """`T` for the array `flow/T`, and `u` for the series `u/*` or `u_*`."""
+    """`T` for the array `flow/T`, and `u` for the series `u/*`, `u_*` or `step*/u`."""
+    if "*" not in (last := (field or "").rpartition("/")[2]):
+        return last
     stem = re.sub(r"[\s/_@=:.-]*\*.*", "", field or "") or (field or "").strip("*/_.- ")
     return stem.rpartition("/")[2]
 

@@ -16,9 +16,10 @@ from pbdw_dist.io.files import reading
 from pbdw_dist.io.markers import describe_marker, find_marker
 from pbdw_dist.io.meshes.formats import holds_series
 from pbdw_dist.io.meshes.mesh import Mesh
+from pbdw_dist.io.remarks import remark
 from pbdw_dist.io.snapshots.opening import is_table, open_stacks
 from pbdw_dist.io.snapshots.rounding import relative_rounding
-from pbdw_dist.io.snapshots.series import series_files
+from pbdw_dist.io.snapshots.series import numbering, series_files
 from pbdw_dist.io.snapshots.spool import Spool
 from pbdw_dist.io.snapshots.stacks import Stack
 from pbdw_dist.method.headings import plain_unit
@@ -179,6 +180,22 @@ class Snapshots:
             self._spool[i] = saved
         return saved
 
+    def _compare_names(self, number: int) -> None:
+        """A pattern may catch the files of another field, or of the same at another level."""
+        first, own = self._about(0), self._about(number)
+        if first.level and own.level and first.level != own.level:
+            expected, found = f"its field at {first.level}", f"it at {own.level}"
+        elif len({numbering(each.field or "").lower() for each in (first, own)} - {""}) > 1:
+            expected, found = f"the field {first.field!r}", repr(own.field)
+        else:
+            return
+        doubt = f"{self._parts[0].path} has {expected}, but a later file has {found}."
+        fix = 'If they are different fields, name each, as in snapshots = { a = "a*", b = "b*" }.'
+        in_first_run = bisect_right(self.starts, self._firsts[number]) == 1
+        if in_first_run and first.times and own.times and first.times[0] == own.times[0]:
+            raise InputError(f"{doubt} Both start at one time. {fix} If they are runs, list them.")
+        remark(f"{doubt} They are taken as one field. {fix}")
+
     def _read(self, i: int) -> np.ndarray:
         number, local = self._locate(i)
         saved, stack = self._saved(number, local), self._about(number)
@@ -193,6 +210,7 @@ class Snapshots:
                 f"{self.where(i)} has {count}{found}, but {self.where(0)} has {expected}. "
                 "Save the whole series alike."
             )
+        self._compare_names(number)
         values = saved.astype(complex if self.is_complex else float, order="C")
         for marker in self.markers:
             with np.errstate(over="ignore"):  # it may have been saved in single precision

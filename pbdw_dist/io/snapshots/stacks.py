@@ -40,14 +40,21 @@ class Stack:
     """Whether the times are known to be in seconds, as they are where the file has dates."""
     other_fields: tuple[str, ...] = ()
     """What else the file holds that could be a field."""
+    level: str = ""
+    """The one height, depth or pressure at which the field lies, if the file says."""
 
 
 class SeveralFields(InputError):
     """A file holds these fields, and none was chosen."""
 
     def __init__(self, path: Path, names: Sequence[str]) -> None:
-        self.names = _grouped(names)
-        listed = ", ".join(map(repr, self.names[:20])) + (", …" if len(self.names) > 20 else "")
+        self.groups = _grouped(names)
+        self.names = list(self.groups)
+        shown = [
+            repr(name) + f" (that is, {alike[0]} to {alike[-1]})" * (len(alike) > 1)
+            for name, alike in self.groups.items()
+        ]
+        listed = ", ".join(shown[:20]) + (", …" if len(shown) > 20 else "")
         super().__init__(
             f"{path} holds several fields: {listed}. Choose one with `field`, or list several."
         )
@@ -76,9 +83,13 @@ def choose_field(
     raise InputError(f"{path} has no field {field!r}. {suggest(field, names)}")
 
 
-def _grouped(names: Sequence[str]) -> list[str]:
-    """The names, with a long numbered series as the one pattern that chooses it."""
+def _grouped(names: Sequence[str]) -> dict[str, list[str]]:
+    """Each name by itself, but a long numbered series under the one pattern that chooses it."""
     groups: dict[str, list[str]] = {}
     for name in names:
         groups.setdefault(numbering(name), []).append(name)
-    return [name for key, alike in groups.items() for name in (alike if len(alike) < 4 else [key])]
+    return {
+        name: sorted(alike, key=natural_key) if name == key else [name]
+        for key, alike in groups.items()
+        for name in (alike if len(alike) < 4 else [key])
+    }

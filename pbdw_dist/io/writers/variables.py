@@ -41,7 +41,7 @@ def named_fields(
         columns = slice(start, start + quantity.size) if quantity.components else start
         start += quantity.size
         name = quantity.name if several or own_name else ""
-        name = re.sub(r"[^\w.+@ -]|^\W", "_", name.strip()) or "field"
+        name = re.sub(r"[^\w.+@ ()\[\]-]|^\W", "_", name.strip()) or "field"
         while {name, f"{name}_std"} & used:
             name += "_"
         used |= {name, f"{name}_std"}
