@@ -184,6 +184,10 @@ def test_dates_become_times_only_where_they_leave_no_doubt(read, first, second, 
         "Year,Month,Day,Hour,Minute,s1\n2025,1,31,23,59,1\n2025,2,1,0,0,2\n",
         "s1 YYYY MM DD hh mm\n1 2025 01 31 23 59\n2 2025 02 01 00 00\n",
         "day,month,year,at,s1\n31,1,2025,23:59,1\n1,2,2025,00:00,2\n",
+        "#YY MM DD hh mm s1\n#yr mo dy hr mn m/s\n25 01 31 23 59 1\n25 02 01 00 00 2\n",
+        "HH,MM,dd,mm,yyyy,s1\n23,59,31,1,2025,1\n0,0,1,2,2025,2\n",
+        "year month day hour min s1\n2.025e3 1 3.1e1 2.3e1 59 1\n2.025e3 1 3.1e1 2.4e1 0 2\n",
+        "year,month,day,hour,s1\n2025,Jan,31,23:59,1\n2025,Feb,1,0:00,2\n",
         "TIMESTAMP,s1\n202501312359,1\n202502010000,2\n",
         "time,s1\n20250131T235900Z,1\n20250201T000000Z,2\n",
         "date,time,s1\n20250131,23:59,1\n20250201,00:00,2\n",
@@ -196,9 +200,36 @@ def test_a_date_may_come_in_parts_or_without_separators(read, text):
     assert (batch.values.ravel().tolist(), read.remarks) == ([1, 2], [])
 
 
-def test_eight_digits_under_time_are_a_number(read):
-    (batch,) = read("time (ms),s1\n20250131,1\n20250201,2\n")
-    assert np.diff(batch.clock) == pytest.approx([0.07])
+@pytest.mark.parametrize(
+    ("text", "step"),
+    [
+        ("time (ms),s1\n20250131,1\n20250201,2\n", 0.07),
+        ("timestamp (ms),s1\n20250131,1\n20250201,2\n", 0.07),
+        ("year,month,day,hour,s1\n98,1,31,0.5,1\n98,1,31,1,2\n", 1800),
+        ("year,month,day,hour,min,sec,s1\n2025,1,31,1,1,5,1\n2025,1,31,1,1,5.5,2\n", 0.5),
+        ("year,month,day,hour,s1,mm\n2025,1,31,1,1,0\n2025,1,31,2,2,12\n", 3600),
+        ("date,sunrise,s1\n2025-01-02,07:10,1\n2025-01-03,07:09,2\n", 86400),
+        ("time (s),age,sensor,value\n0,0:10,s1,1\n0,0:12,s2,1\n2,0:10,s1,2\n2,0:12,s2,2\n", 2),
+    ],
+)
+def test_the_clock_takes_all_of_the_time_and_nothing_else(read, text, step):
+    (batch,) = read(text)
+    assert batch.ticks == "seconds"
+    assert np.diff(batch.clock) == pytest.approx([step])
+
+
+@pytest.mark.parametrize(
+    ("text", "doubt"),
+    [
+        ("year,month,day,hour,s1\n2025,1,31,0,1\n2025,1,31,30,2\n", "'2025 1 31 30' is no date"),
+        ("year,month,day,s1\n2025,1,Mon,1\n2025,1,Tue,2\n", "'2025 1 Mon' is no date"),
+        ("year,doy,s1\n2025,31,1\n2025,32,2\n", "ignored: 'doy'"),
+    ],
+)
+def test_parts_that_make_no_date_leave_each_line_a_step(read, text, doubt):
+    (batch,) = read(text)
+    assert (batch.times, batch.ticks, np.diff(batch.clock).tolist()) == (None, "rows", [1])
+    assert doubt in " ".join(read.remarks)
 
 
 FIELDS = [Quantity("p", unit="Pa"), Quantity("U", ("x", "y"), "m s-1")]

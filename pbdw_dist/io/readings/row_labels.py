@@ -4,12 +4,13 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import takewhile
 
 import numpy as np
 
 from pbdw_dist.io.readings.rig import ReadingBatch
 from pbdw_dist.io.remarks import remark
-from pbdw_dist.io.tables.numerals import is_number
+from pbdw_dist.io.tables.numerals import BLANKS, is_number
 from pbdw_dist.io.tables.rows import Row
 from pbdw_dist.io.tables.table import Table, unguarded
 from pbdw_dist.io.tables.times import (
@@ -24,11 +25,12 @@ from pbdw_dist.io.tables.times import (
     time_unit,
     zone_in,
 )
-from pbdw_dist.method.headings import fold
+from pbdw_dist.method.headings import fold, split_unit
 
 _SERIALS = ("#", "record", "scan")
 _DAY = 86400
 _SHORT_YEAR = re.compile(r"\d\d([-/.]\d\d){2}(?!\d)")
+_HOURS = re.compile(r"|at|clock|utc|gmt|hr|hh.*|hour|heure|h?ora|tij?d|.*((\b|_)time|zeit).*")
 
 
 @dataclass
@@ -43,11 +45,13 @@ class LogProgress:
 
 
 def time_columns(table: Table, first: Sequence[Row]) -> set[int]:
-    """Those that hold a date or a part of one, whatever their headings."""
+    """Those that hold a date or a part of one."""
     cells = first[0][1][: table.width] if first else []
     dates = {column for column, cell in enumerate(cells) if is_date(cell)}
     dates = dates or set(date_parts(table.header))
     hours = [c for c, cell in enumerate(cells) if np.isfinite(clock_seconds(cell))]
+    # A duration or the time of sunrise is spelled alike.
+    hours = [c for c in hours if _HOURS.fullmatch(fold(split_unit(table.header[c])[0]))]
     is_whole = len(dates) > 3 or any(":" in cell for c, cell in enumerate(cells) if c in dates)
     return dates if is_whole else dates | set(hours[:1])
 
@@ -62,19 +66,22 @@ class RowLabels:
         dates = {c: spelled_out(headings[c], filled[c]) for c in columns}
         self._date = next((c for c in columns if is_date(dates[c])), None)
         self._hour = next((c for c in columns if np.isfinite(clock_seconds(filled[c]))), None)
-        self._parts = [columns[k] for k in date_parts(list(headings.values()))]
-        if self._date is None and is_date(whole := joined_date([filled[c] for c in self._parts])):
-            self._date, dates[self._parts[0]] = self._parts[0], whole
-        else:
-            self._parts = []
+        parts = list(takewhile(columns.__contains__, date_parts(table.header)))
+        self._parts = parts if self._date is None and len(parts) > 2 else []
+        if self._parts:
+            self._date, dates[parts[0]] = parts[0], joined_date([filled[c] for c in parts])
         if self._date is not None and ":" in dates[self._date]:
             self._hour = None  # such as the time since the start
+        self._no_date = next(filter(self._is_garbled, first), None)
+        if self._no_date:
+            self._date = None
         self._zone = zone_in(" ".join(headings.values()))
         self._runs = [c for c in columns if fold(headings[c]) in ("run", "case")]
         numeric = [c for c in columns if is_number(filled[c]) and c not in self._runs]
         units = {c: time_unit(headings[c], table.units[c]) for c in numeric}
         timed = [c for c in numeric if units[c] is not None]
-        steps = [c for c in numeric if fold(headings[c]) not in ("id", "label", "name")]
+        named = ("id", "label", "name", "year")
+        steps = [c for c in numeric if fold(headings[c]) not in named and c not in parts]
         self._number = next(iter(timed or steps), None)
         self._unit = units[timed[0]] if timed else None
         dated = self._date is not None or self._hour is not None or bool(timed)
@@ -97,6 +104,12 @@ class RowLabels:
         self._order = orders.pop() if len(orders) == 1 else None
 
     def say_doubts(self) -> None:
+        if self._no_date:
+            line, cells = self._no_date
+            remark(
+                f"{self._table.path}, row {line}: {self.text(cells)!r} is no date, so the dates "
+                "stay labels. For real times, write them as 2025-03-01 10:00:00."
+            )
         if self._serial:
             remark(
                 f"{self._table.path}: its times are taken as plain numbers. If they are a "
@@ -188,13 +201,21 @@ class RowLabels:
         return clock.astype(float)
 
     def _dated(self, cells: list[str], order: str | None) -> float:
+        hour = "" if self._hour is None else cells[self._hour]
+        return date_seconds(f"{self._joined(cells)} {hour}", order, self._zone)
+
+    def _joined(self, cells: list[str]) -> str:
         assert self._date is not None
         if self._parts:
-            text = joined_date([cells[column] for column in self._parts])
-        else:
-            text = spelled_out(self._table.header[self._date], cells[self._date])
-        hour = "" if self._hour is None else cells[self._hour]
-        return date_seconds(f"{text} {hour}", order, self._zone)
+            return joined_date([cells[column] for column in self._parts])
+        return spelled_out(self._table.header[self._date], cells[self._date])
+
+    def _is_garbled(self, row: Row) -> bool:
+        """Whether cells that should make a date do not, as with an hour of 2330."""
+        if self._date is None:
+            return False
+        given = BLANKS.isdisjoint(row[1][c].lower() for c in self._parts or [self._date])
+        return given and not self._joined(row[1])
 
     def _numbers(self, rows: Sequence[Row], column: int) -> np.ndarray:
         found = np.full(len(rows), np.nan)

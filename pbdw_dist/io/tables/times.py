@@ -3,6 +3,8 @@
 import re
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
+from itertools import pairwise
+from operator import mul
 
 import numpy as np
 
@@ -36,14 +38,13 @@ _ZONE = re.compile(r"(?:gmt|utc) ?([+-]\d\d?(?::?\d\d)?)")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 ORDERS = ("day first", "month first")
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[T_ ]?(\d\d)(\d\d)(\d\d)?(Z)?)?")
-# In NOAA's buoy files, MM is the month and mm the minute.
 _PARTS = (
-    r"(?i:#?(year|yyyy|yy|yr))",
-    r"(?i:month|mon?)|MM",
-    r"(?i:day|dd|dy)",
-    r"(?i:hour|hh|hr)",
-    r"(?i:minute|min|mi|mn)|mm",
-    r"(?i:second|sec|ss)",
+    r"#?(year|yyyy|yy|yr)",
+    r"month|mon?|mm",
+    r"day|dd|dy",
+    r"hour|hh|hr",
+    r"minute|min|mi|mn",
+    r"second|sec|ss",
 )
 
 
@@ -67,27 +68,49 @@ def labels_a_row(heading: str) -> bool:
 
 def date_parts(headings: Sequence[str]) -> list[int]:
     """The columns of the year, month, day, hour and so on, if a date is spread over several."""
-    names = [split_unit(heading)[0] for heading in headings]
+    names = [fold(split_unit(heading)[0]) for heading in headings]
+    pairs = pairwise(["", *names])
+    names = ["min" if b == "mm" and re.fullmatch(_PARTS[3], a) else b for a, b in pairs]
     columns: list[int] = []
     for form in _PARTS:
-        if not (found := [k for k, name in enumerate(names) if re.fullmatch(form, name)]):
+        found = [k for k, name in enumerate(names) if re.fullmatch(form, name)]
+        # Away from the hour, `min` may be a minimum.
+        found = [k for k in found if len(columns) < 4 or k == columns[-1] + 1]
+        if not found:
             break
         columns.append(found[0])
     return columns if len(columns) > 2 else []
 
 
 def joined_date(parts: Sequence[str]) -> str:
-    """A year, month, day, and perhaps hour, minute and second, in ISO's spelling."""
-    padded = [re.sub(r"\.0*$", "", part).zfill(2) if part else "?" for part in parts]
-    clock = ":".join(padded[3:] + ["00"] * (len(padded) == 4))
-    return f"{'-'.join(padded[:3])} {clock}".strip()
+    """A year, month, day, and perhaps hour, minute and second, in ISO's spelling; else nothing."""
+    try:
+        year, month, day, *clock = (_part(k, text) for k, text in enumerate(parts))
+        fits = all(0 <= n <= most for n, most in zip(clock, (24, 60, 60), strict=False))
+        if not fits or year < 0 or any(n % 1 for n in (year, month, day)):
+            return ""
+        start = datetime(int(year) if year > 99 else _century(int(year)), int(month), int(day))
+        time = start + timedelta(seconds=sum(map(mul, (3600, 60, 1), clock)))
+    except (ValueError, OverflowError):
+        return ""
+    return str(time if clock else time.date())
+
+
+def _part(k: int, text: str) -> float:
+    if k == 1 and (name := text[:3].lower()) in _MONTHS.split():
+        return _MONTHS.split().index(name) + 1
+    return clock_seconds(text) / 3600 if k == 3 and ":" in text else float(text.replace(",", "."))
+
+
+def _century(year: int) -> int:
+    return year + (2000 if year < 69 else 1900)
 
 
 def spelled_out(heading: str, text: str) -> str:
     """A date like 202503011000 with its separators. Eight digits may as well be a count."""
     found = _COMPACT.fullmatch(text)
     wanted = "date|datum|time|zeit" if found and found[4] else "date|datum|stamp"
-    if not found or not re.search(wanted, heading.lower()):
+    if not found or not re.search(wanted, heading.lower()) or (time_unit(heading) or 0) > 0:
         return text
     return joined_date([part for part in found.groups()[:6] if part])
 
@@ -152,6 +175,6 @@ def _year_month_day(parts: Sequence[str], order: str | None) -> tuple[int, int, 
         return int(first), int(second), int(third)
     if order is None or len(third) not in (2, 4):
         return None
-    year = int(third) + (0 if len(third) == 4 else 2000 if int(third) < 69 else 1900)
+    year = int(third) if len(third) == 4 else _century(int(third))
     day, month = (first, second) if order == "day first" else (second, first)
     return year, int(month), int(day)
