@@ -40,6 +40,23 @@ def test_dates_give_the_snapshots_times_in_a_column_or_as_headings(tmp_path):
         assert (times - 1_740_787_200).tolist() == (3600 * TIME).tolist()
 
 
+LATE = DATED["time"] - pd.Timedelta("1h")
+CLOCKS = {
+    "date and time": LONG.assign(date=LATE.dt.date, time=LATE.dt.time),
+    "compact": LONG.assign(time=LATE.dt.strftime("%Y%m%d%H%M")),
+    "count first": LONG.rename(columns={"time": "timestep"}).assign(time=LATE),
+    "temperature": LONG.drop(columns="time").rename(columns={"u": "t"}).assign(time=LATE),
+}
+
+
+@pytest.mark.parametrize("clock", CLOCKS)
+def test_the_whole_time_is_told_from_counts_and_temperatures(tmp_path, clock):
+    CLOCKS[clock].to_csv(path := tmp_path / "u.csv", index=False)
+    assert_wave(*read_series(path)[:2])
+    found = open_snapshots(path, own_mesh(path, None))
+    assert [found.time(i) - 1_740_783_600 for i in range(len(found))] == (3600 * TIME).tolist()
+
+
 @pytest.mark.parametrize(
     ("table", "message"),
     [

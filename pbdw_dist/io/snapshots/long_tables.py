@@ -10,7 +10,13 @@ from pbdw_dist.io.arrays.cf import axis_of
 from pbdw_dist.io.arrays.lazy import Index, mapped
 from pbdw_dist.io.snapshots.table_numbers import TableNumbers
 from pbdw_dist.io.tables.places import column_role, coordinate_columns
-from pbdw_dist.io.tables.times import dates_in_seconds, time_unit
+from pbdw_dist.io.tables.times import (
+    clock_seconds,
+    dates_in_seconds,
+    is_date,
+    spelled_out,
+    time_unit,
+)
 from pbdw_dist.method.headings import split_unit
 
 
@@ -36,12 +42,19 @@ def long_table(numbers: TableNumbers) -> LongTable | None:
     """None unless the table has a column of times, and its places come again at later ones."""
     table = numbers.table
     timed = [column for column, heading in enumerate(table.header) if names_times(heading)]
+    roles = list(map(column_role, table.header))
+    # Beside another time `t` is a temperature, and a count of steps hides their lengths.
+    if any(roles[column] not in ("t", "timestep") for column in timed):
+        timed = [column for column in timed if roles[column] != "t"]
+    timed.sort(key=lambda column: roles[column] == "timestep")
     if not timed or not coordinate_columns(numbers.headings):
         return None
     distinct, places = np.unique(_places(numbers), axis=0, return_inverse=True)
     if 2 * len(distinct) > len(numbers.lines):
         return None
-    clocks = (_clock(numbers, column) for column in timed)
+    first = next(table.blocks(1))[0][1]
+    hours = [column for column in timed if np.isfinite(clock_seconds(first[column]))]
+    clocks = (_clock(numbers, c, hours) for c in sorted(timed, key=hours.__contains__))
     clock, in_seconds = next((each for each in clocks if np.ptp(each[0]) > 0), (None, False))
     if clock is None:
         return None
@@ -79,16 +92,21 @@ def _places(numbers: TableNumbers) -> np.ndarray:
     return np.column_stack([numbers.column(column).real for column in columns])
 
 
-def _clock(numbers: TableNumbers, column: int) -> tuple[np.ndarray, bool]:
-    """Each row's time, and whether it is in seconds."""
-    table = numbers.table
-    if column in numbers.columns:
-        unit = time_unit(table.header[column], table.units[column]) or np.nan
+def _clock(numbers: TableNumbers, column: int, hours: list[int]) -> tuple[np.ndarray, bool]:
+    """Each row's time, and whether it is in seconds. `hours` may add a time of day to a date."""
+    table, heading = numbers.table, numbers.table.header[column]
+    unit = time_unit(heading, table.units[column]) or np.nan
+    first = spelled_out(heading, next(table.blocks(1))[0][1][column])
+    if column in numbers.columns and not (np.isnan(unit) and is_date(first)):
         values = numbers.column(numbers.columns.index(column)).real
         values, in_seconds = (values, False) if np.isnan(unit) else (values * unit, True)
     else:
         texts, spread = np.unique(table.texts(column), return_inverse=True)
-        values, in_seconds = dates_in_seconds(texts.tolist())[spread], True
+        dates = [spelled_out(heading, text) for text in texts.tolist()]
+        values, in_seconds = dates_in_seconds(dates)[spread], True
+        if hours and ":" not in first:
+            texts, spread = np.unique(table.texts(hours[0]), return_inverse=True)
+            values += np.array([clock_seconds(text) for text in texts.tolist()])[spread]
     if not np.isfinite(values).all():
         place = table.place(numbers.lines[np.argmin(np.isfinite(values))], column)
         raise InputError(
