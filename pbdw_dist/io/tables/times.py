@@ -46,6 +46,7 @@ _PARTS = (
     r"minute|min|mi|mn",
     r"second|sec|ss",
 )
+_HOUR_MM = re.compile(f"({_PARTS[3]}) mm")
 
 
 def time_unit(heading: str, unit: str = "") -> float | None:
@@ -69,14 +70,14 @@ def labels_a_row(heading: str) -> bool:
 def date_parts(headings: Sequence[str]) -> list[int]:
     """The columns of the year, month, day, hour and so on, if a date is spread over several."""
     names = [fold(split_unit(heading)[0]) for heading in headings]
-    pairs = pairwise(["", *names])
-    names = ["min" if b == "mm" and re.fullmatch(_PARTS[3], a) else b for a, b in pairs]
+    # `mm` is the minute after the hour, or else beside `MM`; elsewhere it is a month, or rain.
+    minutes = [k for k, pair in enumerate(pairwise(names), 1) if _HOUR_MM.fullmatch(" ".join(pair))]
+    minutes += [k for k, heading in enumerate(headings) if heading == "mm" and "MM" in headings]
+    names = ["minute" if k in minutes[:1] else name for k, name in enumerate(names)]
+    names = ["" if pair == ("min", "max") else pair[0] for pair in pairwise([*names, ""])]
     columns: list[int] = []
     for form in _PARTS:
-        found = [k for k, name in enumerate(names) if re.fullmatch(form, name)]
-        # Away from the hour, `min` may be a minimum.
-        found = [k for k in found if len(columns) < 4 or k == columns[-1] + 1]
-        if not found:
+        if not (found := [k for k, name in enumerate(names) if re.fullmatch(form, name)]):
             break
         columns.append(found[0])
     return columns if len(columns) > 2 else []
