@@ -11,8 +11,9 @@ import numpy as np
 from pbdw_dist.compute.sites import SensorList
 from pbdw_dist.errors import InputError
 from pbdw_dist.io.arrays.cf import axis_of, text
-from pbdw_dist.io.meshes.grid import Grid
+from pbdw_dist.io.meshes.grid import Coordinate, Grid
 from pbdw_dist.io.remarks import remark
+from pbdw_dist.io.tables.places import XYZ, unit_in_name
 from pbdw_dist.io.tables.sensors import SensorTable, read_sensors
 from pbdw_dist.method.headings import plain_unit
 from pbdw_dist.method.quantities import read_by
@@ -20,9 +21,11 @@ from pbdw_dist.space.space import Space
 from pbdw_dist.study.folder import about
 from pbdw_dist.study.schema import SensorKeys
 
-_SIZES = {"μm": 1e-6, "mm": 1e-3, "cm": 0.01, "in": 0.0254, "ft": 0.3048, "m": 1, "km": 1e3}
-_SIZES |= {"meter": 1, "metre": 1, "kilometer": 1e3, "kilometre": 1e3, "centimeter": 0.01}
-_SIZES |= {"pa": 1, "hpa": 100, "mb": 100, "mbar": 100, "millibar": 100, "kpa": 1e3}
+# Each has all the spellings of one unit.
+_UNITS = (
+    *("(μ|u|micro)m|micron", "mm|millim", "cm|centim", "m", "km|kilom"),
+    *("in|inch|inche", "ft|foot|feet", "pa", "hpa|mb|mbar|millibar", "kpa", "dbar|decibar"),
+)
 
 
 def read_listed(path: Path, space: Space, keys: SensorKeys, key: str) -> tuple[SensorList, str]:
@@ -31,9 +34,10 @@ def read_listed(path: Path, space: Space, keys: SensorKeys, key: str) -> tuple[S
     used = ["reads"] * (space.components > 1) + ["cost"] * priced
     grid = space.mesh.grid
     aliases = {each.name: axis for axis, each in grid.axes.items()} if grid else {}
-    table = read_sensors(path, space.axes, used, aliases)
+    units = {_known(_unit(each)) for each in grid.axes.values()} if grid else set()
+    table = read_sensors(path, space.axes, used, aliases, mixed=len(units - {None}) > 1)
     if grid:
-        _check_against(grid, path, table)
+        _check_against(grid, space.axes, path, table)
     if len(outside := np.flatnonzero(~space.contains(table.points))):
         row, ends = outside[0], zip(space.axes, space.nodes.min(0), space.nodes.max(0), strict=True)
         box = ", ".join(f"{low:g} ≤ {axis} ≤ {high:g}" for axis, low, high in ends)
@@ -58,7 +62,7 @@ def read_listed(path: Path, space: Space, keys: SensorKeys, key: str) -> tuple[S
     return listed, hashlib.sha256(contents).hexdigest()[:16]
 
 
-def _check_against(grid: Grid, path: Path, table: SensorTable) -> None:
+def _check_against(grid: Grid, axes: tuple[str, ...], path: Path, table: SensorTable) -> None:
     """Refuse coordinates that may mean something else than the grid's."""
     if grid.geographic and not grid.rectilinear and "x" in table.units:
         flat = [c.name for c in grid.coordinates if axis_of(c.name, c.attributes) in ("x", "y")]
@@ -67,14 +71,25 @@ def _check_against(grid: Grid, path: Path, table: SensorTable) -> None:
                 f"{path} has x and y, which could mean the grid's {' and '.join(flat)}. "
                 "Its sensors go by longitude and latitude: give columns lon and lat."
             )
+    given = tuple(axis for axis in XYZ if axis in table.units)
+    columns = dict(zip(axes, given if given == XYZ[: len(axes)] else axes, strict=True))
     for axis, coordinate in grid.axes.items():
-        stated, unit = table.units.get(axis, ""), text(coordinate.attributes, "units")
-        sizes = {_SIZES.get(plain_unit(each).removesuffix("s")) for each in (stated, unit)}
-        if len(sizes - {None}) > 1:
+        column = columns.get(axis, axis)
+        stated, unit = table.units.get(column, ""), _unit(coordinate)
+        if len({_known(stated), _known(unit)} - {None}) > 1:
             raise InputError(
-                f"{path} gives {axis} in {stated}, but the snapshots' {coordinate.name!r} is in "
+                f"{path} gives {column} in {stated}, but the snapshots' {coordinate.name!r} is in "
                 f"{unit}. Convert it to {unit}."
             )
+
+
+def _unit(coordinate: Coordinate) -> str:
+    return text(coordinate.attributes, "units") or unit_in_name(coordinate.name)
+
+
+def _known(unit: str) -> str | None:
+    name = re.sub(r"met(er|re)$", "m", plain_unit(unit).removesuffix("s"))
+    return next((form for form in _UNITS if re.fullmatch(form, name)), None)
 
 
 def _reads(path: Path, table: SensorTable, space: Space, usual: Sequence[str]) -> np.ndarray:

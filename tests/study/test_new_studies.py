@@ -180,6 +180,18 @@ def test_sensors_go_by_the_grids_own_names_and_units(tmp_path):
         listed(tmp_path, "x (mm),depth\n6,1\n")
 
 
+def test_each_axis_has_its_own_unit_however_it_is_spelled(tmp_path):
+    save_grid(tmp_path / "flat.nc", names=("T", "Static Pressure"))
+    with xr.open_dataset(tmp_path / "flat.nc") as flat:
+        section = flat.rename(x="x_km", y="z")
+        section["z"].attrs["units"] = "metres"
+        section.to_netcdf(tmp_path / "T.nc")
+    assert listed(tmp_path, "x (km),z (m)\n6,1\n").points.tolist() == [[6, 1]]
+    for header in ("x_m,z", "x/mm,z", "x,z (feet)", "x,z (um)", "x,z (Pa)", "x (km),y (km)"):
+        with pytest.raises(InputError, match="Convert it to"):
+            listed(tmp_path, f"{header}\n6,1\n")
+
+
 def test_x_and_y_are_not_taken_for_degrees_on_a_projected_grid(tmp_path):
     y, x = np.mgrid[:4, :5]
     degrees = {"lon": (("y", "x"), x + y / 9), "lat": (("y", "x"), y - x / 9)}

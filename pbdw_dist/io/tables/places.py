@@ -14,7 +14,7 @@ COUNTERS = ("", "#", "index", "unnamed: 0")
 
 _COORDINATE = re.compile(
     r"(?:(?:pos|position|coord|coordinate|location|centroid|points?)[ _.-]?)?([xyz])"
-    r"(?:[ _./-](?:pos|position|coord|coordinate|location|[mck]?m|in|ft))?"
+    r"(?:[ _./-](?:pos|position|coord|coordinate|location|([mck]?m|in|ft)))?"
 )
 _INDEXED = re.compile(r"(?:position|centroid|points|coordinates|coord|coor)[:_\[]([012xyz])\]?")
 _GEOGRAPHIC = re.compile(r"(lon|lat)(?:g|gitude|itude)?(?:[ _-](?:deg|dd|degrees?|[en]))?")
@@ -34,6 +34,11 @@ def column_role(heading: str) -> str:
         return "node" if numbered[1] else "cell"
     coordinate = _COORDINATE.fullmatch(name) or _GEOGRAPHIC.fullmatch(name)
     return coordinate[1] if coordinate else _ALIASES.get(name, name)
+
+
+def unit_in_name(name: str) -> str:
+    """`mm` for a coordinate called `x_mm`."""
+    return found[2] or "" if (found := _COORDINATE.fullmatch(fold(name))) else ""
 
 
 def is_place(heading: str) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 from pbdw_dist.errors import InputError
 from pbdw_dist.io.arrays.npy import open_npy
 from pbdw_dist.io.remarks import remark
-from pbdw_dist.io.tables.places import GLOBE, XYZ, column_role, coordinate_columns
+from pbdw_dist.io.tables.places import GLOBE, XYZ, column_role, coordinate_columns, unit_in_name
 from pbdw_dist.io.tables.table import Table, open_table, unguarded
 from pbdw_dist.method.headings import fold
 
@@ -41,15 +41,17 @@ def read_sensors(
     axes: tuple[str, ...],
     used: Collection[str] = ("reads", "cost"),
     aliases: Mapping[str, str] | None = None,
+    mixed: bool = False,
 ) -> SensorTable:
     """Read locations in a domain with these axes, from a table or an .npy of (sensor, axis).
 
     The columns `reads` and `cost` are mere notes unless they are `used`. `aliases` has the axis
-    that a further heading, such as `depth`, stands for.
+    that a further heading, such as `depth`, stands for. The coordinates must share one unit,
+    unless the domain's own are `mixed`.
     """
     is_array = path.suffix.lower() == ".npy"
     columns, units, texts, lines = (
-        _read_array(path, axes) if is_array else _read_table(path, axes, used, aliases or {})
+        _read_array(path, axes) if is_array else _read_table(path, axes, used, aliases or {}, mixed)
     )
     names = texts.get("name", [])
     reads = tuple(tuple(re.findall(r"[^\s,;+|]+", cell)) for cell in texts.get("reads", []))
@@ -86,13 +88,23 @@ def _read_array(path: Path, axes: tuple[str, ...]) -> _Columns:
 
 
 def _read_table(
-    path: Path, axes: tuple[str, ...], used: Collection[str], aliases: Mapping[str, str]
+    path: Path,
+    axes: tuple[str, ...],
+    used: Collection[str],
+    aliases: Mapping[str, str],
+    mixed: bool,
 ) -> _Columns:
     own = {column_role(name): axis for name, axis in aliases.items()}
     own.pop("sigma", None)  # an ocean model's levels, but a sensor's noise
     known = (*XYZ, *GLOBE, *_POSITIVE, "reads", *_NAMES, *own)
     table = open_table(path, lambda heading: column_role(heading) in known)
     numeric, worded = _find_columns(_by_axis(table, own, axes), axes, used)
+    stated = {table.units[numeric[axis]].lower() for axis in XYZ if axis in numeric} - {""}
+    if len(stated) > 1 and not mixed:
+        raise InputError(
+            f"{path} gives coordinates in {' and '.join(sorted(stated))}. "
+            "Give them all in the mesh's unit."
+        )
     parts = [np.empty((0, len(numeric)))]
     texts: dict[str, list[str]] = {role: [] for role in worded}
     lines: list[int] = []
@@ -105,7 +117,7 @@ def _read_table(
     for role in _POSITIVE:
         if role in columns and np.isnan(columns[role]).all():
             del columns[role]
-    units = {role: table.units[column] for role, column in numeric.items()}
+    units = {role: table.units[c] or unit_in_name(table.header[c]) for role, c in numeric.items()}
     return columns, units, {role: cells for role, cells in texts.items() if any(cells)}, lines
 
 
@@ -151,12 +163,6 @@ def _find_columns(
                     raise InputError(f"{doubt}. Did you mean {meant!r}?")
                 remark(f"{doubt}, and taken as a note. If it is {meant!r}, call it so.")
     numeric = {role: roles.index(role) for role in (*places, *_POSITIVE) if role in roles}
-    units = {table.units[numeric[axis]].lower() for axis in XYZ if axis in numeric} - {""}
-    if len(units) > 1:
-        raise InputError(
-            f"{table.path} gives coordinates in {' and '.join(sorted(units))}. "
-            "Give them all in the mesh's unit."
-        )
     worded = {"name": next((role for role in _NAMES if role in roles), "name"), "reads": "reads"}
     return numeric, {key: roles.index(role) for key, role in worded.items() if role in roles}
 
