@@ -31,8 +31,12 @@ def test_rows_may_come_in_any_order(tmp_path, order):
 
 def test_dates_give_the_snapshots_times_in_a_column_or_as_headings(tmp_path):
     DATED.to_csv(tmp_path / "long.csv", index=False)
-    DATED.pivot(index=["x", "y"], columns="time", values="u").to_csv(tmp_path / "wide.csv")
-    for path in (tmp_path / "long.csv", tmp_path / "wide.csv"):
+    wide = DATED.pivot(index=["x", "y"], columns="time", values="u").reset_index()
+    wide.to_csv(tmp_path / "wide.csv", index=False)
+    wide.to_excel(tmp_path / "wide.xlsx", index=False)  # in which midnight is a bare date
+    header, rows = DATED.to_csv(index=False).split("\n", 1)
+    (tmp_path / "units.csv").write_text(f"{header}\nUTC,degrees_north,degrees_east,PSU\n{rows}")
+    for path in sorted(tmp_path.iterdir()):
         with listening():
             found = open_snapshots(path, own_mesh(path, None))
         times = np.array([found.time(i) for i in range(len(found))])
@@ -43,6 +47,7 @@ def test_dates_give_the_snapshots_times_in_a_column_or_as_headings(tmp_path):
 LATE = DATED["time"] - pd.Timedelta("1h")
 CLOCKS = {
     "date and time": LONG.assign(date=LATE.dt.date, time=LATE.dt.time),
+    "date first": LONG.drop(columns="time").assign(date=LATE.dt.date, time=LATE),
     "compact": LONG.assign(time=LATE.dt.strftime("%Y%m%d%H%M")),
     "count first": LONG.rename(columns={"time": "timestep"}).assign(time=LATE),
     "temperature": LONG.drop(columns="time").rename(columns={"u": "t"}).assign(time=LATE),

@@ -55,8 +55,11 @@ def long_table(numbers: TableNumbers) -> LongTable | None:
     first = next(table.blocks(1))[0][1]
     hours = [column for column in timed if np.isfinite(clock_seconds(first[column]))]
     clocks = (_clock(numbers, c, hours) for c in sorted(timed, key=hours.__contains__))
-    clock, in_seconds = next((each for each in clocks if np.ptp(each[0]) > 0), (None, False))
-    if clock is None:
+    clock, in_seconds = next(clocks)
+    # A date, or the start of a forecast, may stand before the column that tells the steps apart.
+    while len(np.unique(clock)) * len(distinct) < len(clock) and (finer := next(clocks, None)):
+        clock, in_seconds = max((clock, in_seconds), finer, key=lambda c: len(np.unique(c[0])))
+    if not np.ptp(clock):
         return None
     times, counts = np.unique(clock, return_counts=True)
     if np.ptp(counts):

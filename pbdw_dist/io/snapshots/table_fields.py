@@ -63,6 +63,7 @@ def field_columns(
     texts = [heading for heading, _ in headings.values()]
     fields = vectors | scalars if wanted in texts else scalars | vectors
     alike = len({numbering(text).replace("-*", "*") for text in texts}) == 1
+    alike = alike or all(map(is_date, texts))
     plain = not (in_series or vectors or any(each.settings for each in scalars.values()))
     if wanted is None and alike and plain and len(texts) > 1:
         if not all(text.isdigit() for text in texts):

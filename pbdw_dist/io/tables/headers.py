@@ -14,7 +14,7 @@ from pbdw_dist.method.headings import labels_rows, split_unit
 _BARE_UNIT = re.compile(
     r"[(\[].*[)\]]|-|%|°[CFK]?|deg ?[CF]?|[nµμumcdkhM]?(m|s|K|Pa|bar|V|A|N|W|g|Hz)(/[sm]\S?)?"
     r"|C|F|h|min|sec|in|ft|psi|dB|[$€£]|[℃℉]|º[CF]|m s\S*1"
-    r"|(?i:deg(rees?)?[ _]?(c|f|k|celsius|fahrenheit)|celsius|fahrenheit|kelvin)"
+    r"|(?i:deg(rees?)?[ _]?(c|f|k|celsius|fahrenheit|north|east)|celsius|fahrenheit|kelvin)"
 )
 
 
