@@ -27,6 +27,13 @@ def test_a_pattern_is_read_in_natural_order(tmp_path, suffix, steps):
     assert f"u_{steps[2]}{suffix}" in snapshots.where(2)
 
 
+def test_steady_cases_may_share_a_time_and_differ_in_name(tmp_path):
+    for name, values in zip("abcd", VALUES, strict=True):
+        np.savez(tmp_path / f"{name}.npz", t=0.0, **{f"u_{name}": values})
+    with pytest.warns(UserWarning, match="taken as one field"):
+        assert_array_equal(list(open_snapshots(tmp_path / "*.npz", MESH)), VALUES)
+
+
 def test_an_odd_file_in_a_series_is_named_when_it_is_read(tmp_path):
     as_meshio(MESH, point_data={"U": VALUES[0]}).write(tmp_path / "u0.vtu")
     as_meshio(MESH, point_data={"U": VALUES[1, :, 0]}).write(tmp_path / "u1.vtu")

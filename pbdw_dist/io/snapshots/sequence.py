@@ -192,7 +192,9 @@ class Snapshots:
         doubt = f"{self._parts[0].path} has {expected}, but a later file has {found}."
         fix = 'If they are different fields, name each, as in snapshots = { a = "a*", b = "b*" }.'
         in_first_run = bisect_right(self.starts, self._firsts[number]) == 1
-        if in_first_run and first.times and own.times and first.times[0] == own.times[0]:
+        restarts = in_first_run and first.times and own.times and first.times[0] == own.times[0]
+        # Steady cases may all bear one time, and each its own name.
+        if restarts and self.time([*self.starts, len(self)][1] - 1) != self.time(0):
             raise InputError(f"{doubt} Both start at one time. {fix} If they are runs, list them.")
         remark(f"{doubt} They are taken as one field. {fix}")
 
