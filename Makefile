@@ -6,7 +6,9 @@ PYTHON ?= python3
 demo: .venv/installed
 	.venv/bin/pbdw demo
 
+# The tests start many processes. Where Python writes no bytecode, each would compile the source.
 test: lint
+	.venv-dev/bin/python -m compileall -q pbdw_dist dashboard
 	.venv-dev/bin/pytest -n 2 --dist loadfile
 
 lint: .venv-dev/installed
