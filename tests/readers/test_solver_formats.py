@@ -95,18 +95,22 @@ def test_what_gmsh_exports_is_the_box_that_it_meshed(tmp_path, shape, order):
 
 
 @pytest.mark.parametrize("suffix", ["msh", "inp", "mesh", "su2", "stl"])
-def test_a_cut_export_of_gmsh_is_never_a_smaller_mesh(tmp_path, suffix):
+def test_a_cut_export_of_gmsh_is_never_a_smaller_mesh_in_silence(tmp_path, suffix):
     path = tmp_path / f"m.{suffix}"
     with gmsh_box("triangle") as gmsh:
         gmsh.write(str(path))
     assert_straight(path)
-    content = path.read_bytes()
-    for length in range(1, len(content), 23):
+    content = path.read_bytes().replace(bytes(path), b"box")
+    for length in range(1, len(content), 1 if suffix in ("inp", "mesh") else 23):
         if suffix == "inp" and content[length - 1] == ord("\n"):
             continue  # nothing in the format shows a cut between two elements
         path.write_bytes(content[:length])
         try:
-            assert_straight(path)
+            with listening() as remarks:
+                read_mesh(path)
+            # These two formats need no closing mark, so a cut can look like a whole file.
+            if not (suffix in ("inp", "mesh") and "is whole" in " ".join(remarks)):
+                assert_straight(path)
         except InputError as error:
             assert path.name in str(error)
 

@@ -16,7 +16,7 @@ from pbdw_dist.errors import InputError
 from pbdw_dist.io.files import require_file
 from pbdw_dist.io.meshes import pieces
 from pbdw_dist.io.meshes.pieces import Piece, SavedField, TimeStep
-from pbdw_dist.io.meshes.readers.endings import check_last_cell
+from pbdw_dist.io.meshes.readers.endings import check_last_cell, tail_of
 from pbdw_dist.io.remarks import remark
 
 # These readers wait for ever for the next line of a file that is cut short.
@@ -44,6 +44,8 @@ def read_with_meshio(name: str, path: Path) -> list[TimeStep]:
         _require_fluent_cells(path, mesh.dimension)
     if name in ("su2", "off") and found.cells:
         check_last_cell(path, mesh)
+    if name == "medit" and path.suffix.lower() == ".mesh" and b"end" not in tail_of(path).lower():
+        remark(f"{path} has no `End`. Check that it is whole, by its numbers of nodes and cells.")
     if name not in _CHECKED:
         remark(
             f"{path.suffix} files are read by meshio, which is not tested here against their own "
