@@ -99,7 +99,8 @@ def _axis_control(
         holders = {key: sum(key in axes.positions(s, axis) for s in studies) for key in options}
         if axis == "rule":  # every study has `best`, but nobody can use it
             holders |= {key: 0 for key in options if RULES[key].knows_truth}
-        common = [key for key in options if holders[key] == max(holders.values())]
+        most = max(holders.values())
+        common = [key for key in options if holders[key] == most]
         default = (axes.usual(axis, common),)
         return Control(axis, options, default, default)
     if axis == "layout" and axes.RANDOM in options:
