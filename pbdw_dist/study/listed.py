@@ -14,7 +14,7 @@ from pbdw_dist.io.arrays.cf import axis_of, text
 from pbdw_dist.io.meshes.grid import Coordinate, Grid
 from pbdw_dist.io.remarks import remark
 from pbdw_dist.io.tables.places import XYZ, unit_in_name
-from pbdw_dist.io.tables.sensors import SensorTable, read_sensors
+from pbdw_dist.io.tables.sensors import SensorTable, read_sensors, split_reads
 from pbdw_dist.method.headings import plain_unit
 from pbdw_dist.method.quantities import read_by
 from pbdw_dist.space.space import Space
@@ -111,12 +111,12 @@ def _reads(path: Path, table: SensorTable, space: Space, usual: Sequence[str]) -
 
 def _rejoined(words: Sequence[str], space: Space) -> list[str]:
     """The names, where a field's own has spaces, as `Static Pressure` does."""
-    text = "\n".join(words)
+    lines = "\n".join(words)
     for name in sorted((each.name for each in space.quantities), key=len, reverse=True):
-        if len(parts := re.findall(r"[^\s,;+|]+", name)) > 1:
+        if len(parts := split_reads(name)) > 1:
             form = "^" + "\n".join(map(re.escape, parts)) + r"(?=$|\.)"
-            text = re.sub(form, name.replace("\\", r"\\"), text, flags=re.I | re.M)
-    return text.splitlines()
+            lines = re.sub(form, name.replace("\\", r"\\"), lines, flags=re.I | re.M)
+    return lines.splitlines()
 
 
 def _each_value_once(

@@ -54,7 +54,7 @@ def read_sensors(
         _read_array(path, axes) if is_array else _read_table(path, axes, used, aliases or {}, mixed)
     )
     names = texts.get("name", [])
-    reads = tuple(tuple(re.findall(r"[^\s,;+|]+", cell)) for cell in texts.get("reads", []))
+    reads = tuple(map(split_reads, texts.get("reads", [])))
     if not lines:
         raise InputError(f"{path} has no sensors. Add one row for each, below the header.")
     for column, values in columns.items():
@@ -66,6 +66,11 @@ def read_sensors(
     names = names or [f"s{number}" for number in range(1, len(lines) + 1)]
     sigma, cost = map(columns.get, _POSITIVE)
     return SensorTable(tuple(names), points, sigma, tuple(lines), units, reads or None, cost)
+
+
+def split_reads(cell: str) -> tuple[str, ...]:
+    """The words in a cell of the column `reads`."""
+    return tuple(re.findall(r"[^\s,;+|]+", cell))
 
 
 _Columns = tuple[dict[str, np.ndarray], dict[str, str], dict[str, list[str]], list[int]]

@@ -37,7 +37,7 @@ _CLOCK = re.compile(
 _ZONE = re.compile(r"(?:gmt|utc) ?([+-]\d\d?(?::?\d\d)?)")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 ORDERS = ("day first", "month first")
-_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[T_ ]?(\d\d)(\d\d)(\d\d)?(Z)?)?")
+_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[T_ ]?(\d\d)(\d\d)(\d\d)?Z?)?")
 _PARTS = (
     r"#?(year|yyyy|yy|yr)",
     r"month|mon?|mm",
@@ -113,7 +113,7 @@ def spelled_out(heading: str, text: str) -> str:
     wanted = "date|datum|time|zeit" if found and found[4] else "date|datum|stamp"
     if not found or not re.search(wanted, heading.lower()) or (time_unit(heading) or 0) > 0:
         return text
-    return joined_date([part for part in found.groups()[:6] if part])
+    return joined_date([part for part in found.groups() if part])
 
 
 def zone_in(heading: str) -> str:
